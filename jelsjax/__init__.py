@@ -1,0 +1,68 @@
+"""Exact, vectorised sweeps of Alamri's (2023) green vendor–buyer lot-sizing model.
+
+Each command is one function here. The model's own JAX functions are in `jelsjax.model`.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from jelsjax.vocabulary.errors import InputError as InputError
+from jelsjax.vocabulary.version import VERSION
+
+if TYPE_CHECKING:
+    from jelsjax import model as model
+    from jelsjax.analysis.frontier import frontier as frontier
+    from jelsjax.analysis.plan import plan as plan
+    from jelsjax.analysis.regret import regret as regret
+    from jelsjax.analysis.reproduce import reproduce as reproduce
+    from jelsjax.analysis.sensitivity import sensitivity as sensitivity
+    from jelsjax.analysis.sobol import sobol as sobol
+    from jelsjax.analysis.surface import surface as surface
+    from jelsjax.analysis.switches import switches as switches
+    from jelsjax.analysis.verify import verify as verify
+    from jelsjax.engine.convert import convert as convert
+    from jelsjax.engine.single import evaluate as evaluate
+    from jelsjax.engine.single import scenario as scenario
+    from jelsjax.engine.single import solve as solve
+    from jelsjax.engine.sweep import sweep as sweep
+    from jelsjax.files.presets import init as init
+    from jelsjax.plots.plot import plot as plot
+    from jelsjax.plots.report import report as report
+
+__version__ = VERSION
+
+# Functions load on first use, so that `jelsjax --help` waits for neither JAX nor xarray.
+_HOMES = {
+    "init": "files.presets",
+    "scenario": "engine.single",
+    "solve": "engine.single",
+    "evaluate": "engine.single",
+    "sweep": "engine.sweep",
+    "convert": "engine.convert",
+    "plan": "analysis.plan",
+    "reproduce": "analysis.reproduce",
+    "verify": "analysis.verify",
+    "sensitivity": "analysis.sensitivity",
+    "sobol": "analysis.sobol",
+    "switches": "analysis.switches",
+    "frontier": "analysis.frontier",
+    "regret": "analysis.regret",
+    "surface": "analysis.surface",
+    "plot": "plots.plot",
+    "report": "plots.report",
+}
+
+__all__ = ["InputError", "model"]
+__all__ += _HOMES
+
+
+def __getattr__(name: str) -> object:
+    if name == "model":
+        return import_module("jelsjax.model")
+    if name in _HOMES:
+        return getattr(import_module(f"jelsjax.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'jelsjax' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])

@@ -1,0 +1,60 @@
+"""Equations 11 and 12: stepped penalties above the cap, and allowance sales below it."""
+
+import functools
+from typing import NamedTuple
+
+import jax.numpy as jnp
+
+from jelsjax.model.types import Scenario
+from jelsjax.vocabulary.parameters import Real
+
+
+class Step(NamedTuple):
+    """A charge that is due when emissions are above a limit."""
+
+    limit: Real
+    charge: Real
+
+
+class Scheme(NamedTuple):
+    """Cap-and-trade: the allowance price, and the steps, of which the cap is the first and lowest."""
+
+    price: Real
+    steps: tuple[Step, ...]
+
+    @property
+    def cap(self) -> Real:
+        return self.steps[0].limit
+
+    def penalty(self, emitted: Real) -> Real:
+        """The charges add up. Emissions exactly on a limit are not charged."""
+        return sum(jnp.where(emitted > limit, charge, 0.0) for limit, charge in self.steps)
+
+    def band(self, emitted: Real) -> Real:
+        """How many charges are due."""
+        return sum(jnp.where((emitted > limit) & (charge > 0), 1.0, 0.0) for limit, charge in self.steps)
+
+    def sales(self, emitted: Real) -> Real:
+        """The income from unused allowances."""
+        return self.price * jnp.where(emitted <= self.cap, self.cap - emitted, 0.0)
+
+    def next_limit(self, emitted: Real) -> Real:
+        """The lowest limit whose charge is not yet due, or infinity."""
+        ahead = (jnp.where((emitted <= limit) & (charge > 0), limit, jnp.inf) for limit, charge in self.steps)
+        return functools.reduce(jnp.minimum, ahead)
+
+    def last_limit(self, emitted: Real) -> Real:
+        """The highest limit whose charge is due, or the cap."""
+        behind = (
+            jnp.where((emitted > limit) & (charge > 0), limit, self.cap) for limit, charge in self.steps
+        )
+        return functools.reduce(jnp.maximum, behind)
+
+
+def scheme(s: Scenario) -> Scheme:
+    """No limit lies below the cap: the cap takes the place of one that would."""
+    steps = (
+        Step(jnp.maximum(s.penalty_limits[..., i], s.emission_cap), s.penalty_charges[..., i])
+        for i in range(s.penalty_limits.shape[-1])
+    )
+    return Scheme(s.allowance_price, (Step(s.emission_cap, s.cap_penalty), *steps))

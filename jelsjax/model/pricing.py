@@ -1,0 +1,57 @@
+"""What a policy costs and emits."""
+
+import jax.numpy as jnp
+
+from jelsjax.model.carbon import scheme
+from jelsjax.model.freight import tariff
+from jelsjax.model.rates import Rates, cost_parts, cost_rates, emission_parts, emission_rates
+from jelsjax.model.types import Policy, Scenario, in_float64
+from jelsjax.vocabulary.parameters import Real
+
+
+def _amount(rates: Rates, s: Scenario, policy: Policy, cycle: Real) -> Real:
+    lam, q, p, zeta = policy
+    return rates.curve(cycle, s.demand, s.lead_time, lam, p, zeta).at(q)
+
+
+@in_float64
+def smooth_cost(scenario: Scenario, policy: Policy, cycle: Real) -> Real:
+    """S, the cost per unit time before freight, penalties and allowance sales [A.9, A.10].
+
+    It is smooth in all four decisions, and is the function that Appendix B differentiates.
+    """
+    return _amount(cost_rates(scenario), scenario, policy, cycle)
+
+
+@in_float64
+def emissions(scenario: Scenario, policy: Policy, cycle: Real) -> Real:
+    """E, the emissions per unit time."""
+    return _amount(emission_rates(scenario), scenario, policy, cycle)
+
+
+@in_float64
+def cost(scenario: Scenario, policy: Policy, cycle: Real) -> Real:
+    """W = S + F + Φ, the joint cost per unit time [16, 18]. It prices infeasible policies too."""
+    emitted, carbon = emissions(scenario, policy, cycle), scheme(scenario)
+    freight = tariff(scenario).cost(scenario.demand, policy.lot_size)
+    return smooth_cost(scenario, policy, cycle) + freight + carbon.penalty(emitted) - carbon.sales(emitted)
+
+
+@in_float64
+def breakdown(scenario: Scenario, policy: Policy, cycle: Real) -> dict[str, Real]:
+    """The cost, the emissions, the parts that add up to each and the freight split, by result name."""
+    emitted, carbon, freight = emissions(scenario, policy, cycle), scheme(scenario), tariff(scenario)
+    parts = cost_parts(scenario) | emission_parts(scenario)
+    trucks, ltl_units = freight.split(policy.lot_size)
+    sales = carbon.sales(emitted)
+    return {
+        "cost": cost(scenario, policy, cycle),
+        "emissions": emitted,
+        "trucks": trucks,
+        "ltl_units": ltl_units,
+        "penalty_band": carbon.band(emitted),
+        **{name: _amount(rates, scenario, policy, cycle) for name, rates in parts.items()},
+        "cost_freight": freight.cost(scenario.demand, policy.lot_size),
+        "cost_penalty": carbon.penalty(emitted),
+        "cost_allowance_sales": jnp.where(sales > 0, -sales, 0.0),
+    }

@@ -1,0 +1,109 @@
+"""Cost and emissions as rates charged on the same few activities.
+
+Every part of the smooth cost S and of the emissions E is a `Rates`, and so is any weighted sum of them.
+Pricing, the solver and its bounds therefore share one formula, `Rates.curve`.
+"""
+
+from typing import NamedTuple
+
+from jelsjax.model.stock import Stock, average_stock
+from jelsjax.model.types import Curve, Scenario, combine
+from jelsjax.vocabulary.parameters import Real
+
+
+class Line(NamedTuple):
+    """An amount for each item that a line makes, quadratic in the line's own rate."""
+
+    constant: Real = 0.0
+    linear: Real = 0.0
+    square: Real = 0.0
+
+    def at(self, rate: Real) -> Real:
+        return self.constant + rate * (self.linear + rate * self.square)
+
+
+class Rates(NamedTuple):
+    """Money or CO2 for one unit of each activity."""
+
+    shipment: Real = 0.0
+    batch: Real = 0.0
+    item: Real = 0.0
+    running_time: Real = 0.0
+    buyer_stock: Real = 0.0
+    green_stock: Real = 0.0
+    regular_stock: Real = 0.0
+    green: Line = Line()
+    regular: Line = Line()
+
+    def production(self, demand: Real, rate: Real, share: Real) -> Real:
+        """The amount per unit time that does not depend on lots."""
+        lines = share * self.green.at(share * rate) + (1 - share) * self.regular.at((1 - share) * rate)
+        return demand * (self.item + lines) + self.running_time * (demand / rate)
+
+    def logistics(self, demand: Real, per_shipment: Real, share: Real, stock: Stock) -> Curve:
+        """The amount per unit time from orders, set-ups and stock."""
+        vendor_stock = share * self.green_stock + (1 - share) * self.regular_stock
+        held = combine((self.buyer_stock, stock.buyer), (vendor_stock, stock.vendor))
+        return held._replace(inverse=held.inverse + demand * (self.shipment + self.batch * per_shipment))
+
+    def curve(self, cycle: Real, demand: Real, lead_time: Real, lam: Real, rate: Real, share: Real) -> Curve:
+        """The whole amount per unit time, as a function of the lot size."""
+        stock = average_stock(cycle, lam, 1 / lam, demand / rate, demand * lead_time)
+        lots = self.logistics(demand, 1 / lam, share, stock)
+        return lots._replace(constant=lots.constant + self.production(demand, rate, share))
+
+
+def _fuel(s: Scenario) -> Rates:
+    """Equation 4: a run empty for each shipment, and a loaded run by weight."""
+    return Rates(
+        shipment=s.empty_distance * s.fuel_empty, item=s.loaded_distance * s.unit_weight * s.fuel_loaded
+    )
+
+
+def emission_parts(s: Scenario) -> dict[str, Rates]:
+    """Equations 3, 4 and 7–10, by source."""
+    electricity = s.electricity_emission_factor
+    return {
+        "emissions_green_production": Rates(
+            green=Line(s.emission_c_green, -s.emission_b_green, s.emission_a_green)
+        ),
+        "emissions_regular_production": Rates(
+            regular=Line(s.emission_c_regular, -s.emission_b_regular, s.emission_a_regular)
+        ),
+        "emissions_green_storage": Rates(green_stock=electricity * s.storage_energy_green),
+        "emissions_regular_storage": Rates(regular_stock=electricity * s.storage_energy_regular),
+        "emissions_buyer_storage": Rates(buyer_stock=electricity * s.storage_energy_buyer),
+        "emissions_transport": combine((s.fuel_emission_factor, _fuel(s))),
+    }
+
+
+def cost_parts(s: Scenario) -> dict[str, Rates]:
+    """Equations A.9 and A.10: the parts of S."""
+    taxes = {
+        "emissions_green_production": s.carbon_tax_green,
+        "emissions_regular_production": s.carbon_tax_regular,
+        "emissions_green_storage": s.carbon_tax_green,
+        "emissions_regular_storage": s.carbon_tax_regular,
+        "emissions_buyer_storage": s.carbon_tax_buyer,
+        "emissions_transport": s.carbon_tax_transport,
+    }
+    return {
+        "cost_ordering": Rates(shipment=s.order_cost),
+        "cost_setup": Rates(batch=s.setup_cost_green + s.setup_cost_regular),
+        "cost_holding_buyer": Rates(buyer_stock=s.holding_cost_buyer),
+        "cost_holding_vendor": Rates(green_stock=s.holding_cost_green, regular_stock=s.holding_cost_regular),
+        "cost_machine": Rates(running_time=s.machine_cost_green + s.machine_cost_regular),
+        "cost_wear": Rates(green=Line(linear=s.wear_cost_green), regular=Line(linear=s.wear_cost_regular)),
+        "cost_fuel": combine((s.fuel_price, _fuel(s))),
+        "cost_carbon_tax": combine(*((taxes[name], part) for name, part in emission_parts(s).items())),
+    }
+
+
+def cost_rates(s: Scenario) -> Rates:
+    """S: every cost but freight, penalties and allowance sales."""
+    return combine(*((1.0, part) for part in cost_parts(s).values()))
+
+
+def emission_rates(s: Scenario) -> Rates:
+    """E: all emissions."""
+    return combine(*((1.0, part) for part in emission_parts(s).values()))

@@ -1,0 +1,1 @@
+"""The names that every layer shares: parameters, results, errors. Standard library only."""

@@ -1,0 +1,101 @@
+"""Every result variable, declared once, and the words behind the coded ones."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+from jelsjax.vocabulary.parameters import DECISIONS, MODIFIERS, PARAMETERS, step_parameters
+
+
+class Status(IntEnum):
+    """What is known of a cell. Zero is what an unwritten chunk reads as."""
+
+    not_computed = 0
+    optimal = 1
+    feasible = 2
+    infeasible = 3
+    invalid = 4
+
+
+_RANGES = {
+    **{name: p.valid for name, p in (PARAMETERS | MODIFIERS).items() if p.valid},
+    **{name.removesuffix("_1"): p.valid for name, p in step_parameters(1).items() if p.valid},
+}
+
+#: Why a cell is invalid or infeasible, word to sentence. A word's position is its code in `reason`.
+REASONS = {
+    "none": "",
+    "rate_too_low_first": "the first cycle needs rate_max above twice the demand",
+    "rate_too_low": "later cycles need rate_max of at least (1 + rate_margin) × demand",
+    "lot_too_small": "the first-cycle condition needs a lot above lot_max",
+    "emissions_too_high": "no policy keeps emissions within max_emissions",
+    "first_cycle_condition": "the policy breaks the first-cycle condition q(1 − 2d/p) ≥ dt",
+    "policy_out_of_bounds": "the policy lies outside the scenario's bounds",
+    "lot_unbounded": "no finite best lot: holding stock costs nothing, so a larger lot is always cheaper",
+    "lot_vanishes": "no finite best lot: ordering costs nothing, so a smaller lot is always cheaper",
+    "search_failed": "the search found no policy and could not prove that none exists",
+    "rate_bounds": "rate_min must not exceed rate_max",
+    "green_share_bounds": "green_share_min must not exceed green_share_max",
+    "shipments_bounds": "min_shipments must not exceed max_shipments",
+    "lot_bounds": "lot_min must not exceed lot_max",
+    "production_share": "production 'green' needs green_share_max = 1, 'regular' green_share_min = 0",
+    **{f"bad_{name}": f"{name} must be {valid.text}" for name, valid in _RANGES.items()},
+}
+REASON_CODES = {word: code for code, word in enumerate(REASONS)}
+
+#: The words of each coded variable, in the order of their codes.
+WORDS = {"status": tuple(Status.__members__), "reason": tuple(REASONS)}
+
+
+class Result(NamedTuple):
+    """A result variable. Whole numbers are floats too, so that a cell with no policy can hold NaN."""
+
+    meaning: str
+    units: str
+    dtype: str = "float64"
+    whole: bool = False
+
+
+COST_PARTS = {
+    "cost_ordering": "ordering",
+    "cost_setup": "set-up",
+    "cost_holding_buyer": "holding at the buyer",
+    "cost_holding_vendor": "holding at the vendor",
+    "cost_machine": "machine running",
+    "cost_wear": "wear",
+    "cost_fuel": "fuel",
+    "cost_freight": "freight",
+    "cost_carbon_tax": "carbon taxes",
+    "cost_penalty": "penalties",
+    "cost_allowance_sales": "allowance sales",
+}
+
+EMISSION_PARTS = {
+    "emissions_green_production": "green production",
+    "emissions_regular_production": "regular production",
+    "emissions_green_storage": "storage of green items",
+    "emissions_regular_storage": "storage of regular items",
+    "emissions_buyer_storage": "storage at the buyer",
+    "emissions_transport": "transport",
+}
+
+FLAGS = {
+    "on_penalty_limit": "emissions sit on the cap or a penalty limit",
+    "at_max_shipments": "shipments are at max_shipments",
+    "negative_emission_factor": "a line in use has a negative emission factor",
+    "breaks_first_cycle": "the policy breaks the first-cycle condition",
+}
+
+RESULTS: dict[str, Result] = {
+    "cost": Result("cost", "money/time"),
+    "lower_bound": Result("proven lower bound on the cost", "money/time"),
+    "emissions": Result("emissions", "CO2/time"),
+    **{name: Result(p.meaning, p.units, whole=name == "shipments") for name, p in DECISIONS.items()},
+    "trucks": Result("trucks a shipment", "1", whole=True),
+    "ltl_units": Result("items a shipment sent by LTL", "items"),
+    "status": Result("status", "1", "uint8"),
+    "reason": Result("why the cell is invalid or infeasible", "1", "uint8"),
+    "penalty_band": Result("penalties charged", "1", whole=True),
+    **{name: Result(f"cost of {part}", "money/time") for name, part in COST_PARTS.items()},
+    **{name: Result(f"emissions from {part}", "CO2/time") for name, part in EMISSION_PARTS.items()},
+    **{name: Result(meaning, "1", "bool") for name, meaning in FLAGS.items()},
+}
