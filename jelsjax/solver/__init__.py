@@ -1,0 +1,1 @@
+"""Grid, bounds, Newton and the paper's procedure: arrays in, arrays out."""

@@ -1,0 +1,130 @@
+"""The solver's entry points: scenarios as columns in, results by name out."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jelsjax.model.constraints import flags, is_feasible
+from jelsjax.model.pricing import breakdown
+from jelsjax.model.types import Policy, Scenario
+from jelsjax.solver import newton, paper
+from jelsjax.solver.kernel import Kernel
+from jelsjax.solver.problem import Priced, Problem, obstacle, pose
+from jelsjax.solver.search import Found, Task, search
+from jelsjax.solver.seed import seed
+from jelsjax.vocabulary.parameters import MAX_PENALTY_STEPS, Real
+from jelsjax.vocabulary.results import REASON_CODES, Status
+
+#: Problems that one call of the search takes on a CPU, and how many of them share a lane.
+BATCH, _PROBLEMS_A_LANE = 32768, 128
+
+#: Penalty steps are padded to one of these counts, so that few kernels are ever compiled.
+_STEP_COUNTS = (4, 16, MAX_PENALTY_STEPS)
+
+
+def _pose(scenario: Scenario, cycle: Real) -> tuple[Problem, Real]:
+    problem = jax.tree.map(lambda field: field + jnp.zeros_like(cycle), pose(scenario, cycle))
+    return problem, obstacle(problem)
+
+
+def _search(tasks: Task) -> Found:
+    return search(tasks, lanes=tasks.gap.size // _PROBLEMS_A_LANE)
+
+
+def _price(scenario: Scenario, cycle: Real, policy: Policy) -> tuple[dict[str, Real], Real]:
+    arguments = (scenario, policy, cycle)
+    return breakdown(*arguments) | flags(*arguments), is_feasible(*arguments)
+
+
+class _Kernels(NamedTuple):
+    pose: Kernel[tuple[Problem, Real]] = Kernel(_pose)
+    seed: Kernel[Priced] = Kernel(seed)
+    search: Kernel[Found] = Kernel(_search, BATCH)
+    polish: Kernel[Priced] = Kernel(newton.polish)
+    descend: Kernel[Policy] = Kernel(paper.descend)
+    price: Kernel[tuple[dict[str, Real], Real]] = Kernel(_price)
+
+
+KERNELS = _Kernels()
+
+
+def price(
+    scenario: Scenario, cycle: np.ndarray, policy: Policy, *, device: jax.Device | None = None
+) -> dict[str, np.ndarray]:
+    """Price a policy in each scenario, and say whether it is feasible."""
+    results, feasible = KERNELS.price(padded(scenario), cycle, policy, device=device)
+    fault = np.where(
+        results["breaks_first_cycle"],
+        REASON_CODES["first_cycle_condition"],
+        REASON_CODES["policy_out_of_bounds"],
+    )
+    return {
+        **results,
+        **policy._asdict(),
+        "status": np.where(feasible, Status.feasible, Status.infeasible),
+        "reason": np.where(feasible, 0, fault),
+    }
+
+
+def optimise(problem: Problem, gap: np.ndarray, device: jax.Device | None = None) -> Found:
+    """Seed, search and polish each problem whose gap is above 0."""
+    found = KERNELS.search(Task(problem, KERNELS.seed(problem, device=device), gap), device=device)
+    return found._replace(best=KERNELS.polish(problem, found.best, device=device))
+
+
+def solve(
+    scenario: Scenario, cycle: np.ndarray, *, method: str, gap: float, device: jax.Device | None = None
+) -> dict[str, np.ndarray]:
+    """Find the best policy in each scenario, by the exact method or the paper's."""
+    problem, blocked = KERNELS.pose(padded(scenario), cycle, device=device)
+    exact = method == "exact"
+    found = optimise(problem if exact else paper.smooth_problem(problem), np.where(blocked, 0.0, gap), device)
+    policy = found.best.policy if exact else KERNELS.descend(problem, found.best.policy, device=device)
+    results = price(scenario, cycle, policy, device=device)
+    if exact:
+        cost = results["cost"]
+        results["lower_bound"] = np.minimum(found.floor, cost)
+        with np.errstate(invalid="ignore"):
+            proven = cost - found.floor <= gap * np.abs(cost - results["cost_allowance_sales"]) + _NEGLIGIBLE
+        results["status"][proven & (results["status"] == Status.feasible)] = Status.optimal
+    return _without_failures(results, scenario, problem, found, blocked)
+
+
+#: A gap of this size is none, even on a cost of zero.
+_NEGLIGIBLE = 1e-290
+
+
+def _without_failures(
+    results: dict[str, np.ndarray], scenario: Scenario, problem: Problem, found: Found, blocked: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Blank the cells that have no best policy, and give them their status and reason."""
+    lot, lots, none = results["lot_size"], problem.box.lot, ~np.isfinite(found.best.cost)
+    failures = [
+        (blocked > 0, blocked, Status.infeasible),
+        (
+            none & (found.floor == np.inf) & (scenario.max_emissions < np.inf),
+            REASON_CODES["emissions_too_high"],
+            Status.infeasible,
+        ),
+        (none, REASON_CODES["search_failed"], Status.not_computed),
+        ((lot >= lots.high) & (scenario.lot_max == np.inf), REASON_CODES["lot_unbounded"], Status.invalid),
+        ((lot <= lots.low) & (scenario.lot_min == 0), REASON_CODES["lot_vanishes"], Status.invalid),
+    ]
+    conditions, reasons, statuses = zip(*failures, strict=True)
+    failed = np.logical_or.reduce(conditions)
+    if not failed.any():
+        return results
+    return {
+        **{name: np.where(failed, np.nan if a.dtype == float else False, a) for name, a in results.items()},
+        "status": np.select(conditions, statuses, results["status"]),
+        "reason": np.select(conditions, reasons, results["reason"]),
+    }
+
+
+def padded(scenario: Scenario) -> Scenario:
+    """Add free penalty steps up to a count that a kernel is compiled for."""
+    steps = scenario.penalty_limits.shape[-1]
+    extra = next(count for count in _STEP_COUNTS if count >= steps) - steps
+    return jax.tree.map(lambda a: np.pad(a, ((0, 0), (0, extra))) if a.ndim == 2 and extra else a, scenario)

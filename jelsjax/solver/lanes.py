@@ -1,0 +1,50 @@
+"""Pytrees of lane arrays: one number for each problem being worked on."""
+
+from typing import TypeVar
+
+import jax
+import jax.numpy as jnp
+
+from jelsjax.vocabulary.parameters import Real
+
+Tree = TypeVar("Tree")
+
+
+def select(condition: Real, chosen: Tree, otherwise: Tree) -> Tree:
+    """`jnp.where`, field by field."""
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
+
+
+def pick(position: Real, *values: Real) -> Real:
+    """The value at a position that may differ between lanes, or the last if there is no such position."""
+    picked = values[-1]
+    for index, value in enumerate(values[:-1]):
+        picked = jnp.where(position == index, value, picked)
+    return picked
+
+
+def least(array: Real) -> Real:
+    """The least value in each lane. Spelled out, it fuses into one vectorised loop; `min` does not."""
+    rows = list(array.reshape(-1, array.shape[-1]))
+    while len(rows) > 1:
+        rows = [*rows[2:], jnp.minimum(rows[0], rows[1])]
+    return rows[0]
+
+
+def pack(tree: object, axis: int = 0) -> jax.Array:
+    """Stack every field into one float array."""
+    return jnp.stack(jnp.broadcast_arrays(*jax.tree.leaves(tree)), axis, dtype=jnp.float64)
+
+
+def unpack(packed: jax.Array, like: Tree) -> Tree:
+    """Undo `pack` along the first axis."""
+    return jax.tree.unflatten(jax.tree.structure(like), list(packed))
+
+
+def settle(tree: Tree) -> Tree:
+    """Compute each field once, and keep it.
+
+    XLA otherwise copies a cheap producer into every kernel that uses it. Over a long chain that multiplies
+    the work many times, and lets two copies of one comparison round to different answers.
+    """
+    return jax.tree.map(lambda x: jax.lax.optimization_barrier(x) if isinstance(x, jax.Array) else x, tree)

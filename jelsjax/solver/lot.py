@@ -1,0 +1,42 @@
+"""The best lot size in closed form, for every truck count at once."""
+
+import jax.numpy as jnp
+
+from jelsjax.model.freight import Freight
+from jelsjax.model.types import Curve, combine
+from jelsjax.solver.lanes import settle
+from jelsjax.solver.problem import Span
+from jelsjax.vocabulary.parameters import Real
+
+
+def lowest_point(curve: Curve, lots: Span, if_flat: Real) -> Real:
+    """The lot that minimises A/q + Bq + C, for B ≥ 0."""
+    root = jnp.sqrt(jnp.maximum(curve.inverse, 0.0) / curve.linear)
+    level = jnp.where(curve.inverse < 0, 0.0, if_flat)
+    return lots.clip(jnp.where((curve.linear <= 0) & (curve.inverse <= 0), level, root))
+
+
+def best_lot(curve: Curve, lots: Span, freight: Freight, demand: Real) -> tuple[Real, Real]:
+    """Minimise a curve plus freight over a span of lots. Returns the lot and the least value.
+
+    Freight per unit time is least at every whole number of trucks, and the curve has one valley. So no lot
+    beats the two whole-truck lots around the valley unless it lies between them, where freight is the
+    lesser of two curves.
+    """
+    trucks = settle(jnp.floor(lowest_point(curve, lots, freight.capacity) / freight.capacity))
+    between = Span(lots.clip(trucks * freight.capacity), lots.clip((trucks + 1) * freight.capacity))
+    by_ltl, by_truck = (combine((1.0, curve), (1.0, piece)) for piece in freight.pieces(demand, trucks))
+    ltl_lot, truck_lot = settle([lowest_point(c, between, freight.capacity) for c in (by_ltl, by_truck)])
+    ltl, truck = settle((by_ltl.at(ltl_lot), by_truck.at(truck_lot)))
+    return jnp.where(ltl <= truck, ltl_lot, truck_lot), jnp.where(
+        lots.empty, jnp.inf, jnp.minimum(ltl, truck)
+    )
+
+
+def lots_within(emission: Curve, limit: Real) -> Span:
+    """The lots at which A/q + Bq + C ≤ limit, for A ≥ 0 and B ≥ 0: the roots of a quadratic."""
+    a, b, room = emission.inverse, emission.linear, limit - emission.constant
+    half_sum = settle((room + jnp.sqrt(room**2 - 4 * a * b)) / 2)
+    exists = (room >= 0) & (half_sum >= 0)
+    low, high = jnp.where(a > 0, a / half_sum, 0.0), jnp.where(b > 0, half_sum / b, jnp.inf)
+    return Span(jnp.where(exists, low, jnp.inf), jnp.where(exists, high, 0.0))

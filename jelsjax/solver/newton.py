@@ -1,0 +1,161 @@
+"""Constrained Newton steps, which take the search's policy to the last digit and onto its bounds exactly.
+
+The search has already proven the cost. A step that fails here is thrown away, and loses nothing.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from jelsjax.model.constraints import emission_scale
+from jelsjax.model.types import Policy
+from jelsjax.solver.lanes import select, settle
+from jelsjax.solver.problem import LOAD_HAIR, Priced, Problem, Span, price
+from jelsjax.vocabulary.parameters import Real
+
+NEWTON_STEPS = 7
+
+#: A bound or constraint this close, relatively, starts out active.
+_NEAR = 1e-5
+
+#: No step changes a decision by more than this share.
+_REACH = Span(-0.02, 0.02)
+
+
+class _Iterate(NamedTuple):
+    """(q, p, ζ), and the multipliers of the emission limit and the first-cycle condition, if active."""
+
+    point: list[Real]
+    multipliers: list[Real]
+    active: list[Real]
+
+
+def derivatives(
+    function: Callable[[list[Real]], Real], point: list[Real]
+) -> tuple[list[Real], list[list[Real]]]:
+    """The gradient and Hessian of a function in every lane."""
+    gradient, push = jax.linearize(jax.grad(lambda x: function(x).sum()), point)
+    units = [[jnp.full_like(x, i == j) for j, x in enumerate(point)] for i in range(len(point))]
+    rows = [push(unit) for unit in units]
+    # One triangle serves for both, so the other is never computed.
+    return gradient, [[rows[min(i, j)][max(i, j)] for j in range(len(rows))] for i in range(len(rows))]
+
+
+def solve_symmetric(matrix: Sequence[Sequence[Real]], right: Sequence[Real]) -> list[Real]:
+    """Solve a small symmetric system in every lane, by elimination without pivoting."""
+    if not right:
+        return []
+    (pivot, *top), rest = matrix[0], range(1, len(right))
+    ratios = [entry / pivot for entry in top]
+    reduced = [[matrix[i][j] - ratios[min(i, j) - 1] * top[max(i, j) - 1] for j in rest] for i in rest]
+    tail = solve_symmetric(reduced, [right[i] - ratios[i - 1] * right[0] for i in rest])
+    return [settle(right[0] / pivot - sum(r * x for r, x in zip(ratios, tail, strict=True))), *tail]
+
+
+def polish(problem: Problem, found: Priced) -> Priced:
+    """Refine (q, p, ζ), keeping λ, the penalty band and the stretch of the freight tariff."""
+    box, carbon, freight, d = problem.box, problem.carbon, problem.freight, problem.demand
+    lam, lot, rate, share = found.policy
+    limit = jnp.minimum(carbon.next_limit(found.emissions), box.emissions.high)
+    aim = settle(jnp.where(limit < jnp.inf, problem.inside(limit, share), 0.0))
+    sold = jnp.where(found.emissions <= carbon.cap, carbon.price, 0.0)
+    gross = settle(jnp.abs(found.cost) + carbon.sales(found.emissions))
+    per_tonne = settle(1 / emission_scale(problem.emission, d, share, found.emissions))
+    per_tonne = jnp.where(per_tonne < jnp.inf, per_tonne, 0.0)
+    scales = [lot, rate, 1.0]
+    applies = [limit < jnp.inf, problem.backlog > 0]
+    kink, below, above = settle(freight.around(d, lot))
+
+    def terms(x: list[Real]) -> tuple[Real, list[Real]]:
+        smooth, emitted = (curve.at(x[0]) for curve in problem.curves(lam, x[1], x[2]))
+        condition = problem.backlog / x[0] + 2 * (d / x[1] + LOAD_HAIR) - 1
+        return (smooth + sold * emitted) / gross, [(emitted - aim) * per_tonne, condition]
+
+    def lagrangian(x: list[Real], multipliers: list[Real]) -> Real:
+        objective, constraints = terms(x)
+        return objective + sum(m * c for m, c in zip(multipliers, constraints, strict=True))
+
+    def newton_step(number: Real, now: _Iterate) -> _Iterate:
+        x, q = now.point, now.point[0]
+        gradient, hessian = settle(derivatives(lambda x: lagrangian(x, now.multipliers), x))
+        values = settle(terms(x)[1])
+        normals = settle([jax.grad(lambda x, k=k: terms(x)[1][k].sum())(x) for k in range(2)])
+        # At a whole truck the lot may go either way, on a different piece of the tariff.
+        upward = (q > kink) | ((q == kink) & (gradient[0] * gross + above.slope(q) < 0) & (number > 0))
+        piece = select(upward, above, below)
+        gradient[0] += piece.slope(q) / gross
+        hessian[0][0] += 2 * piece.inverse / (q**3 * gross)
+        side = select(upward, Span(kink, kink + freight.capacity), Span(kink - freight.capacity, kink))
+        spans = [box.lot.meet(side), box.rate, box.share]
+        free = settle([_is_free(*each, number > 0) for each in zip(spans, x, gradient, strict=True)])
+        active = [
+            applies[k] & (now.active[k] | (values[k] > jnp.where(number == 0, -10 * _NEAR, 0.0)))
+            for k in range(2)
+        ]
+        masks = [jnp.where(f, scale, 0.0) for f, scale in zip(free, scales, strict=True)]
+        moves, changes = _kkt_step(gradient, hessian, values, normals, masks, active)
+        multipliers = [
+            jnp.where(a, m + c, 0.0) for a, m, c in zip(active, now.multipliers, changes, strict=True)
+        ]
+        # A constraint that pulls the wrong way is let go, and the step taken with it is not.
+        sound = (multipliers[0] >= 0) & (multipliers[1] >= 0)
+        moved = [s.clip(v + m * _REACH.clip(u)) for s, v, m, u in zip(spans, x, masks, moves, strict=True)]
+        return _Iterate(
+            select(sound, moved, x),
+            [jnp.where(m > 0, jnp.minimum(m, 1e6), 0.0) for m in multipliers],
+            [m > 0 for m in multipliers],
+        )
+
+    lot = jnp.where(jnp.abs(lot - kink) < _NEAR * lot, box.lot.clip(kink), lot)
+    point = [_snap(box.lot, lot, lot), _snap(box.rate, rate, rate), _snap(box.share, share, 1.0)]
+    zero = jnp.zeros_like(lot)
+    lot, rate, share = jax.lax.fori_loop(
+        0, NEWTON_STEPS, newton_step, _Iterate(point, [zero] * 2, [zero > 0] * 2)
+    ).point
+    polished = settle(price(problem, Policy(lam, lot, rate, share), problem.curves(lam, rate, share)))
+    # The search may have come closer to a limit than the hair that is kept here, and so be a trifle cheaper.
+    return select(polished.cost <= found.cost + 1e-9 * jnp.abs(found.cost), polished, found)
+
+
+def _snap(span: Span, value: Real, scale: Real) -> Real:
+    value = jnp.where(value - span.low < _NEAR * scale, span.low, value)
+    return jnp.where(span.high - value < _NEAR * scale, span.high, value)
+
+
+def _is_free(span: Span, value: Real, slope: Real, may_leave: Real) -> Real:
+    """Whether a decision is off its bounds, or gains by leaving one."""
+    gains = ((slope < 0) & (value < span.high)) | ((slope > 0) & (value > span.low))
+    return span.surrounds(value) | (gains & may_leave)
+
+
+def _kkt_step(
+    gradient: list[Real],
+    hessian: list[list[Real]],
+    values: list[Real],
+    normals: list[list[Real]],
+    masks: list[Real],
+    active: list[Real],
+) -> tuple[list[Real], list[Real]]:
+    """Solve the Newton system for the scaled step and the change in the multipliers.
+
+    A mask is a decision's scale, or 0 to hold it. Squaring the active constraints into the Hessian leaves
+    the solution as it is, and makes the leading block definite, so no pivoting is needed.
+    """
+    decisions, limits = range(len(masks)), range(len(active))
+    a = settle([[jnp.where(active[k], normals[k][i] * masks[i], 0.0) for i in decisions] for k in limits])
+    c = [jnp.where(active[k], values[k], 0.0) for k in limits]
+    stiffness = settle([10 / (sum(entry**2 for entry in a[k]) + 1e-20) for k in limits])
+
+    def curvature(i: int, j: int) -> Real:
+        squares = sum(stiffness[k] * a[k][i] * a[k][j] for k in limits)
+        return hessian[i][j] * masks[i] * masks[j] + squares + (1e-11 if i == j else 0.0)
+
+    matrix = [
+        [curvature(min(i, j), max(i, j)) for j in decisions] + [a[k][i] for k in limits] for i in decisions
+    ]
+    matrix += [[*a[k], *(-1e-22 * (k == m) for m in limits)] for k in limits]
+    right = [-gradient[i] * masks[i] - sum(stiffness[k] * a[k][i] * c[k] for k in limits) for i in decisions]
+    solution = solve_symmetric(settle(matrix), settle(right + [-value for value in c]))
+    return solution[: len(masks)], solution[len(masks) :]

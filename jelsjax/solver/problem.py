@@ -1,0 +1,149 @@
+"""A scenario and a cycle, reduced to the numbers that the search needs."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+
+from jelsjax.model.carbon import Scheme, scheme
+from jelsjax.model.constraints import ROUNDING, emission_scale, least_first_lot, least_rate
+from jelsjax.model.freight import Freight, tariff
+from jelsjax.model.rates import Rates, cost_rates, emission_rates
+from jelsjax.model.types import FIRST, Curve, Policy, Scenario
+from jelsjax.vocabulary.parameters import Real
+from jelsjax.vocabulary.results import REASON_CODES
+
+#: Lots are sought within this factor of a truck. A best lot at either end means that there is no finite one.
+LOT_REACH = 1e18
+
+#: Policies stay this share inside an emission limit, so that pricing one again cannot tip it over.
+EMISSION_HAIR = 1e-10
+
+#: The same for the first-cycle condition, as an addition to the load d/p.
+LOAD_HAIR = 1e-12
+
+
+class Span(NamedTuple):
+    """A closed interval, empty when `low` is above `high`."""
+
+    low: Real
+    high: Real
+
+    def clip(self, value: Real) -> Real:
+        return jnp.minimum(jnp.maximum(value, self.low), self.high)
+
+    def meet(self, other: "Span") -> "Span":
+        return Span(jnp.maximum(self.low, other.low), jnp.minimum(self.high, other.high))
+
+    def holds(self, value: Real) -> Real:
+        return (self.low <= value) & (value <= self.high)
+
+    def surrounds(self, value: Real) -> Real:
+        return (self.low < value) & (value < self.high)
+
+    @property
+    def width(self) -> Real:
+        return self.high - self.low
+
+    @property
+    def empty(self) -> Real:
+        return ~(self.low <= self.high)
+
+
+class Box(NamedTuple):
+    """The policies with each decision in a span, and emissions above `emissions.low` up to its `high`."""
+
+    shipments: Span
+    lot: Span
+    rate: Span
+    share: Span
+    emissions: Span
+
+    @property
+    def middle_rate(self) -> Real:
+        return self.rate.clip(jnp.sqrt(self.rate.low * self.rate.high))
+
+    @property
+    def middle_share(self) -> Real:
+        return (self.share.low + self.share.high) / 2
+
+
+class Problem(NamedTuple):
+    """One minimisation. Every field may be an array of lanes."""
+
+    cycle: Real
+    demand: Real
+    lead_time: Real
+    #: The d·t of the first-cycle condition, and 0 where there is no such condition.
+    backlog: Real
+    cost: Rates
+    emission: Rates
+    freight: Freight
+    carbon: Scheme
+    box: Box
+
+    def curves(self, shipments: Real, rate: Real, share: Real) -> tuple[Curve, Curve]:
+        """S and E as functions of the lot size."""
+        point = (self.cycle, self.demand, self.lead_time, shipments, rate, share)
+        return self.cost.curve(*point), self.emission.curve(*point)
+
+    def lots_at(self, rate: Real) -> Span:
+        """The lots that are allowed at a production rate, a hair inside the first-cycle condition."""
+        load, lots = self.demand / rate, self.box.lot
+        only_just = least_first_lot(self.backlog, load - ROUNDING / 4) <= lots.high
+        least = least_first_lot(self.backlog, load + LOAD_HAIR)
+        return lots.meet(Span(jnp.where(only_just, jnp.minimum(least, lots.high), least), jnp.inf))
+
+    def inside(self, limit: Real, share: Real) -> Real:
+        """The emissions to aim at, a hair below a limit."""
+        hair = EMISSION_HAIR * emission_scale(self.emission, self.demand, share, limit)
+        return jnp.where(limit < jnp.inf, limit - hair, limit)
+
+
+class Priced(NamedTuple):
+    """A policy, its cost (infinite if it is infeasible) and its emissions."""
+
+    cost: Real
+    emissions: Real
+    policy: Policy
+
+
+def price(problem: Problem, policy: Policy, curves: tuple[Curve, Curve]) -> Priced:
+    """Price a policy that lies within the problem's box, given its `problem.curves`."""
+    lot, carbon = policy.lot_size, problem.carbon
+    smooth, emitted = (curve.at(lot) for curve in curves)
+    cost = (
+        smooth + problem.freight.cost(problem.demand, lot) + carbon.penalty(emitted) - carbon.sales(emitted)
+    )
+    spare = lot * (1 + ROUNDING / 2 - 2 * problem.demand / policy.production_rate) - problem.backlog
+    feasible = ((problem.backlog == 0) | (spare >= 0)) & (emitted <= problem.box.emissions.high)
+    return Priced(jnp.where(feasible & jnp.isfinite(cost), cost, jnp.inf), emitted, policy)
+
+
+def pose(s: Scenario, cycle: Real) -> Problem:
+    """Reduce a scenario to a problem."""
+    least = least_rate(s, cycle)
+    least = jnp.where(least <= s.rate_max * (1 + ROUNDING / 2), jnp.minimum(least, s.rate_max), least)
+    reach = Span(s.truck_capacity / LOT_REACH, s.truck_capacity * LOT_REACH)
+    box = Box(
+        shipments=Span(s.min_shipments, s.max_shipments),
+        lot=Span(
+            jnp.where(s.lot_min > 0, s.lot_min, jnp.minimum(reach.low, s.lot_max)),
+            jnp.where(s.lot_max < jnp.inf, s.lot_max, jnp.maximum(reach.high, s.lot_min)),
+        ),
+        rate=Span(jnp.maximum(s.rate_min, least), s.rate_max),
+        share=Span(s.green_share_min, s.green_share_max),
+        emissions=Span(-jnp.inf, s.max_emissions),
+    )
+    backlog = jnp.where(cycle == FIRST, s.demand * s.lead_time, 0.0)
+    rates = cost_rates(s), emission_rates(s)
+    return Problem(cycle, s.demand, s.lead_time, backlog, *rates, tariff(s), scheme(s), box)
+
+
+def obstacle(problem: Problem) -> Real:
+    """Return the code of the reason why no policy meets the cycle's condition, or 0."""
+    rates = problem.box.rate
+    first = problem.cycle == FIRST
+    too_slow = rates.empty | ((problem.backlog > 0) & (rates.high <= 2 * problem.demand))
+    slow = jnp.where(first, REASON_CODES["rate_too_low_first"], REASON_CODES["rate_too_low"])
+    small = jnp.where(problem.lots_at(rates.high).empty, REASON_CODES["lot_too_small"], 0)
+    return jnp.where(too_slow, slow, small)
