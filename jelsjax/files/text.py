@@ -1,0 +1,66 @@
+"""Open a text file in whatever encoding it was saved, and read TOML."""
+
+import codecs
+import os
+import tomllib
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from jelsjax.vocabulary.errors import InputError, log
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+MAX_TOML_BYTES = 16 * 2**20
+
+# UTF-32 comes first, because its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def check_file(source: PathLike, most_bytes: int) -> Path:
+    """Return the path of a file that exists and is not too large to read."""
+    path = Path(source).expanduser()
+    if not path.is_file():
+        raise InputError(f"{path} is not a file." if path.exists() else f"{path} does not exist.")
+    if (size := path.stat().st_size) > most_bytes:
+        raise InputError(f"{path} has {size:,} bytes, above the limit of {most_bytes:,} for its kind. Split it.")
+    return path
+
+
+def find_encoding(path: Path) -> str:
+    """Go by the byte-order mark, then by UTF-16's zero bytes, then try UTF-8, then Windows-1252."""
+    with path.open("rb") as file:
+        head = file.read(4096)
+    marked = [encoding for mark, encoding in _MARKS if head.startswith(mark)]
+    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if not marked and high_bytes.count(0) > 0.6 * len(high_bytes) > 0:
+            marked = [encoding]
+    for encoding in marked[:1] or ["utf-8", "cp1252"]:
+        if _is_text(path, encoding):
+            if encoding == "cp1252":
+                log.info("%s is not UTF-8, so it is read as Windows-1252.", path.name)
+            return encoding
+    raise InputError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8, or as .xlsx.")
+
+
+def _is_text(path: Path, encoding: str) -> bool:
+    try:
+        with path.open(encoding=encoding, newline="") as file:
+            return not any("\0" in block for block in iter(lambda: file.read(2**20), ""))
+    except UnicodeError:
+        return False
+
+
+def read_toml(source: PathLike) -> dict[str, Any]:
+    path = check_file(source, MAX_TOML_BYTES)
+    try:
+        return tomllib.loads(path.read_text(find_encoding(path)).lstrip("\ufeff").rstrip("\x1a"))
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
