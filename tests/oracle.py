@@ -41,10 +41,7 @@ def smooth(row, lam, q, p, z):
 
 def steps(row):
     numbers = [name.rpartition("_")[2] for name in row if name.startswith("penalty_limit_")]
-    later = [
-        (np.maximum(row[f"penalty_limit_{i}"], row["emission_cap"]), row[f"penalty_charge_{i}"])
-        for i in numbers
-    ]
+    later = [(np.maximum(row[f"penalty_limit_{i}"], row["emission_cap"]), row[f"penalty_charge_{i}"]) for i in numbers]
     return [(row["emission_cap"], row["cap_penalty"]), *later]
 
 
@@ -85,9 +82,7 @@ def random_policies(row, rng, count):
     q = np.where(rng.random(count) < 0.5, np.ceil(q / row["truck_capacity"]) * row["truck_capacity"], q)
     u, v = np.clip(rng.uniform(-0.1, 1.1, (2, count)), 0, 1)
     p = np.minimum(row["rate_min"] + u * (row["rate_max"] - row["rate_min"]), row["rate_max"])
-    return np.array(
-        [lam, q, p, row["green_share_min"] + v * (row["green_share_max"] - row["green_share_min"])]
-    )
+    return np.array([lam, q, p, row["green_share_min"] + v * (row["green_share_max"] - row["green_share_min"])])
 
 
 def nearby_policies(row, policy, rng, count):

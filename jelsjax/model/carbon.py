@@ -45,9 +45,7 @@ class Scheme(NamedTuple):
 
     def last_limit(self, emitted: Real) -> Real:
         """The highest limit whose charge is due, or the cap."""
-        behind = (
-            jnp.where((emitted > limit) & (charge > 0), limit, self.cap) for limit, charge in self.steps
-        )
+        behind = (jnp.where((emitted > limit) & (charge > 0), limit, self.cap) for limit, charge in self.steps)
         return functools.reduce(jnp.maximum, behind)
 
 

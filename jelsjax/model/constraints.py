@@ -6,6 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from jelsjax.model.carbon import scheme
+from jelsjax.model.freight import tariff
 from jelsjax.model.pricing import emissions
 from jelsjax.model.rates import Rates, emission_rates
 from jelsjax.model.types import FIRST, Policy, Scenario, in_float64
@@ -54,9 +55,7 @@ def slacks(scenario: Scenario, policy: Policy, cycle: Real) -> dict[str, Slack]:
     s, (lam, q, p, zeta), first = scenario, policy, cycle == FIRST
     emitted = emissions(s, policy, cycle)
     return {
-        "first_cycle": Slack(
-            jnp.where(first, q * (1 - 2 * s.demand / p) - s.demand * s.lead_time, jnp.inf), q
-        ),
+        "first_cycle": Slack(jnp.where(first, q * (1 - 2 * s.demand / p) - s.demand * s.lead_time, jnp.inf), q),
         "rate_margin": Slack(jnp.where(first, jnp.inf, p - least_rate(s, cycle)), p),
         "rate_min": Slack(p - s.rate_min, p),
         "rate_max": Slack(s.rate_max - p, p),
@@ -66,9 +65,7 @@ def slacks(scenario: Scenario, policy: Policy, cycle: Real) -> dict[str, Slack]:
         "lot_max": Slack(s.lot_max - q, q),
         "min_shipments": Slack(lam - s.min_shipments, 1.0),
         "max_shipments": Slack(s.max_shipments - lam, 1.0),
-        "max_emissions": Slack(
-            s.max_emissions - emitted, emission_scale(emission_rates(s), s.demand, zeta, emitted)
-        ),
+        "max_emissions": Slack(s.max_emissions - emitted, emission_scale(emission_rates(s), s.demand, zeta, emitted)),
     }
 
 
@@ -84,6 +81,18 @@ def next_limit(scenario: Scenario, policy: Policy, cycle: Real) -> Slack:
     emitted = emissions(scenario, policy, cycle)
     scale = emission_scale(emission_rates(scenario), scenario.demand, policy.green_share, emitted)
     return Slack(scheme(scenario).next_limit(emitted) - emitted, scale)
+
+
+@in_float64
+def touched(scenario: Scenario, policy: Policy, cycle: Real) -> dict[str, Real]:
+    """Whether the policy sits on each constraint, on a penalty limit, and on a kink of the freight tariff."""
+    freight, lot = tariff(scenario), policy.lot_size
+    kinked = (freight.switch > 0) & (freight.switch < freight.capacity)
+    return {
+        **{name: slack.active for name, slack in slacks(scenario, policy, cycle).items()},
+        "penalty_limit": next_limit(scenario, policy, cycle).active,
+        "full_trucks": kinked & (jnp.abs(lot - freight.tooth(lot) * freight.capacity) <= ROUNDING * lot),
+    }
 
 
 @in_float64

@@ -55,18 +55,14 @@ class Rates(NamedTuple):
 
 def _fuel(s: Scenario) -> Rates:
     """Equation 4: a run empty for each shipment, and a loaded run by weight."""
-    return Rates(
-        shipment=s.empty_distance * s.fuel_empty, item=s.loaded_distance * s.unit_weight * s.fuel_loaded
-    )
+    return Rates(shipment=s.empty_distance * s.fuel_empty, item=s.loaded_distance * s.unit_weight * s.fuel_loaded)
 
 
 def emission_parts(s: Scenario) -> dict[str, Rates]:
     """Equations 3, 4 and 7–10, by source."""
     electricity = s.electricity_emission_factor
     return {
-        "emissions_green_production": Rates(
-            green=Line(s.emission_c_green, -s.emission_b_green, s.emission_a_green)
-        ),
+        "emissions_green_production": Rates(green=Line(s.emission_c_green, -s.emission_b_green, s.emission_a_green)),
         "emissions_regular_production": Rates(
             regular=Line(s.emission_c_regular, -s.emission_b_regular, s.emission_a_regular)
         ),

@@ -50,6 +50,4 @@ def average_stock(cycle: Real, shipments: Real, per_shipment: Real, load: Real, 
             chosen = jnp.where(cycle == code, option, chosen)
         return chosen
 
-    return jax.tree.map(
-        pick, *(PROFILES[name](shipments, per_shipment, load, lead_demand) for name in CYCLES)
-    )
+    return jax.tree.map(pick, *(PROFILES[name](shipments, per_shipment, load, lead_demand) for name in CYCLES))

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jelsjax.model.constraints import flags, is_feasible
+from jelsjax.model.constraints import flags, is_feasible, touched
 from jelsjax.model.pricing import breakdown
 from jelsjax.model.types import Policy, Scenario
 from jelsjax.solver import newton, paper
@@ -33,9 +33,9 @@ def _search(tasks: Task) -> Found:
     return search(tasks, lanes=tasks.gap.size // _PROBLEMS_A_LANE)
 
 
-def _price(scenario: Scenario, cycle: Real, policy: Policy) -> tuple[dict[str, Real], Real]:
+def _price(scenario: Scenario, cycle: Real, policy: Policy) -> tuple[dict[str, Real], Real, dict[str, Real]]:
     arguments = (scenario, policy, cycle)
-    return breakdown(*arguments) | flags(*arguments), is_feasible(*arguments)
+    return breakdown(*arguments) | flags(*arguments), is_feasible(*arguments), touched(*arguments)
 
 
 class _Kernels(NamedTuple):
@@ -44,7 +44,7 @@ class _Kernels(NamedTuple):
     search: Kernel[Found] = Kernel(_search, BATCH)
     polish: Kernel[Priced] = Kernel(newton.polish)
     descend: Kernel[Policy] = Kernel(paper.descend)
-    price: Kernel[tuple[dict[str, Real], Real]] = Kernel(_price)
+    price: Kernel[tuple[dict[str, Real], Real, dict[str, Real]]] = Kernel(_price)
 
 
 KERNELS = _Kernels()
@@ -53,8 +53,8 @@ KERNELS = _Kernels()
 def price(
     scenario: Scenario, cycle: np.ndarray, policy: Policy, *, device: jax.Device | None = None
 ) -> dict[str, np.ndarray]:
-    """Price a policy in each scenario, and say whether it is feasible."""
-    results, feasible = KERNELS.price(padded(scenario), cycle, policy, device=device)
+    """Price a policy in each scenario, and say whether it is feasible and which limits it touches."""
+    results, feasible, limits = KERNELS.price(padded(scenario), cycle, policy, device=device)
     fault = np.where(
         results["breaks_first_cycle"],
         REASON_CODES["first_cycle_condition"],
@@ -63,6 +63,7 @@ def price(
     return {
         **results,
         **policy._asdict(),
+        **{f"touches_{name}": on for name, on in limits.items()},
         "status": np.where(feasible, Status.feasible, Status.infeasible),
         "reason": np.where(feasible, 0, fault),
     }

@@ -115,9 +115,7 @@ def _carbon_floor(problem: Problem, box: Box, fewest: Real) -> tuple[Real, Real]
     due = sum(jnp.where((limit <= low) | (limit < fewest), charge, 0.0) for limit, charge in carbon.steps)
     sales = jnp.where(low < carbon.cap, carbon.sales(fewest), 0.0)
     below_cap = high <= carbon.cap
-    return settle(jnp.where(below_cap, -carbon.sales(0.0), due - sales)), jnp.where(
-        below_cap, carbon.price, 0.0
-    )
+    return settle(jnp.where(below_cap, -carbon.sales(0.0), due - sales)), jnp.where(below_cap, carbon.price, 0.0)
 
 
 def _tagged(values: Real) -> Real:

@@ -27,9 +27,7 @@ class Halves(NamedTuple):
     urgent: Real
 
 
-def divide(
-    problem: Problem, before: Box, box: Box, relaxed: Relaxation, trial: Trial, best: Priced
-) -> Halves:
+def divide(problem: Problem, before: Box, box: Box, relaxed: Relaxation, trial: Trial, best: Priced) -> Halves:
     """Halve `box`, which is what trimming left of the box `before` that was bounded."""
     low, high = box.shipments
     emitted = jnp.minimum(trial.priced.emissions, box.emissions.high)

@@ -26,7 +26,7 @@ _KEPT_FILES = 64
 
 def fetch(key: object, device: jax.Device, compile_now: Callable[[], Any]) -> Any:
     """Return the cached executable for `key`, or compile and keep it."""
-    folder = _private_folder()
+    folder = private_folder("kernels")
     if folder is None:
         return compile_now()
     name = hashlib.sha256(repr((key, device.device_kind, _toolchain())).encode()).hexdigest()
@@ -43,13 +43,13 @@ def fetch(key: object, device: jax.Device, compile_now: Callable[[], Any]) -> An
     return executable
 
 
-def _private_folder() -> Path | None:
-    """The cache holds code that will run, so one that others can write to is not used."""
+def private_folder(name: str) -> Path | None:
+    """Return a folder of the cache. It holds code that will run, so one that others can write to is not used."""
     chosen = os.environ.get("JELSJAX_CACHE")
     if chosen == "off":
         return None
     try:
-        folder = Path(chosen or platformdirs.user_cache_dir("jelsjax")) / "kernels"
+        folder = Path(chosen or platformdirs.user_cache_dir("jelsjax")) / name
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         status = folder.stat()
     except OSError:

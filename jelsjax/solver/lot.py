@@ -28,9 +28,7 @@ def best_lot(curve: Curve, lots: Span, freight: Freight, demand: Real) -> tuple[
     by_ltl, by_truck = (combine((1.0, curve), (1.0, piece)) for piece in freight.pieces(demand, trucks))
     ltl_lot, truck_lot = settle([lowest_point(c, between, freight.capacity) for c in (by_ltl, by_truck)])
     ltl, truck = settle((by_ltl.at(ltl_lot), by_truck.at(truck_lot)))
-    return jnp.where(ltl <= truck, ltl_lot, truck_lot), jnp.where(
-        lots.empty, jnp.inf, jnp.minimum(ltl, truck)
-    )
+    return jnp.where(ltl <= truck, ltl_lot, truck_lot), jnp.where(lots.empty, jnp.inf, jnp.minimum(ltl, truck))
 
 
 def lots_within(emission: Curve, limit: Real) -> Span:

@@ -32,9 +32,7 @@ class _Iterate(NamedTuple):
     active: list[Real]
 
 
-def derivatives(
-    function: Callable[[list[Real]], Real], point: list[Real]
-) -> tuple[list[Real], list[list[Real]]]:
+def derivatives(function: Callable[[list[Real]], Real], point: list[Real]) -> tuple[list[Real], list[list[Real]]]:
     """The gradient and Hessian of a function in every lane."""
     gradient, push = jax.linearize(jax.grad(lambda x: function(x).sum()), point)
     units = [[jnp.full_like(x, i == j) for j, x in enumerate(point)] for i in range(len(point))]
@@ -91,14 +89,11 @@ def polish(problem: Problem, found: Priced) -> Priced:
         spans = [box.lot.meet(side), box.rate, box.share]
         free = settle([_is_free(*each, number > 0) for each in zip(spans, x, gradient, strict=True)])
         active = [
-            applies[k] & (now.active[k] | (values[k] > jnp.where(number == 0, -10 * _NEAR, 0.0)))
-            for k in range(2)
+            applies[k] & (now.active[k] | (values[k] > jnp.where(number == 0, -10 * _NEAR, 0.0))) for k in range(2)
         ]
         masks = [jnp.where(f, scale, 0.0) for f, scale in zip(free, scales, strict=True)]
         moves, changes = _kkt_step(gradient, hessian, values, normals, masks, active)
-        multipliers = [
-            jnp.where(a, m + c, 0.0) for a, m, c in zip(active, now.multipliers, changes, strict=True)
-        ]
+        multipliers = [jnp.where(a, m + c, 0.0) for a, m, c in zip(active, now.multipliers, changes, strict=True)]
         # A constraint that pulls the wrong way is let go, and the step taken with it is not.
         sound = (multipliers[0] >= 0) & (multipliers[1] >= 0)
         moved = [s.clip(v + m * _REACH.clip(u)) for s, v, m, u in zip(spans, x, masks, moves, strict=True)]
@@ -152,9 +147,7 @@ def _kkt_step(
         squares = sum(stiffness[k] * a[k][i] * a[k][j] for k in limits)
         return hessian[i][j] * masks[i] * masks[j] + squares + (1e-11 if i == j else 0.0)
 
-    matrix = [
-        [curvature(min(i, j), max(i, j)) for j in decisions] + [a[k][i] for k in limits] for i in decisions
-    ]
+    matrix = [[curvature(min(i, j), max(i, j)) for j in decisions] + [a[k][i] for k in limits] for i in decisions]
     matrix += [[*a[k], *(-1e-22 * (k == m) for m in limits)] for k in limits]
     right = [-gradient[i] * masks[i] - sum(stiffness[k] * a[k][i] * c[k] for k in limits) for i in decisions]
     solution = solve_symmetric(settle(matrix), settle(right + [-value for value in c]))

@@ -53,13 +53,9 @@ def descend(problem: Problem, start: Policy) -> Policy:
         gradient, hessian = settle(derivatives(lambda x: lot_and_cost(x)[1], x))
         normal = settle(jax.grad(lambda x: lot_and_cost(x)[0].sum())(x))
         kink, below, above = settle(freight.around(d, lot))
-        slopes = [
-            g + n * select(lot > kink, above, below).slope(lot) for g, n in zip(gradient, normal, strict=True)
-        ]
+        slopes = [g + n * select(lot > kink, above, below).slope(lot) for g, n in zip(gradient, normal, strict=True)]
         masks = [
-            jnp.where(
-                ((v <= span.low) & (g > 0)) | ((v >= span.high) & (g < 0)) | (span.width == 0), 0.0, scale
-            )
+            jnp.where(((v <= span.low) & (g > 0)) | ((v >= span.high) & (g < 0)) | (span.width == 0), 0.0, scale)
             for span, v, g, scale in zip(spans, x, slopes, scales, strict=True)
         ]
         (a, b), (_, c) = ([hessian[i][j] * masks[i] * masks[j] for j in range(2)] for i in range(2))
@@ -70,9 +66,7 @@ def descend(problem: Problem, start: Policy) -> Policy:
         by_cost, by_lot = (solve_symmetric(matrix, pull) for pull in pulls)
         # Freight's slope jumps at a whole truck. Take the slope between the two that lands on it, if one does.
         drift, give = (sum(n * u for n, u in zip(pulls[1], v, strict=True)) for v in (by_cost, by_lot))
-        slope = Span(below.slope(lot), above.slope(lot)).clip(
-            jnp.where(give > 0, (lot - kink - drift) / give, 0)
-        )
+        slope = Span(below.slope(lot), above.slope(lot)).clip(jnp.where(give > 0, (lot - kink - drift) / give, 0))
         moves = settle([-u - slope * v for u, v in zip(by_cost, by_lot, strict=True)])
         shrink = _REACH / jnp.maximum(jnp.hypot(*moves), _REACH)
         return settle([move * shrink * mask for move, mask in zip(moves, masks, strict=True)])
@@ -81,9 +75,7 @@ def descend(problem: Problem, start: Policy) -> Policy:
         moves = direction(now[0])
 
         def cut_back(best: tuple[list[Real], Real], length: Real) -> tuple[tuple[list[Real], Real], None]:
-            x = settle(
-                [span.clip(v + length * move) for span, v, move in zip(spans, now[0], moves, strict=True)]
-            )
+            x = settle([span.clip(v + length * move) for span, v, move in zip(spans, now[0], moves, strict=True)])
             cost = settle(total(x))
             return select(cost < best[1], (x, cost), best), None
 

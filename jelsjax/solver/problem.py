@@ -111,9 +111,7 @@ def price(problem: Problem, policy: Policy, curves: tuple[Curve, Curve]) -> Pric
     """Price a policy that lies within the problem's box, given its `problem.curves`."""
     lot, carbon = policy.lot_size, problem.carbon
     smooth, emitted = (curve.at(lot) for curve in curves)
-    cost = (
-        smooth + problem.freight.cost(problem.demand, lot) + carbon.penalty(emitted) - carbon.sales(emitted)
-    )
+    cost = smooth + problem.freight.cost(problem.demand, lot) + carbon.penalty(emitted) - carbon.sales(emitted)
     spare = lot * (1 + ROUNDING / 2 - 2 * problem.demand / policy.production_rate) - problem.backlog
     feasible = ((problem.backlog == 0) | (spare >= 0)) & (emitted <= problem.box.emissions.high)
     return Priced(jnp.where(feasible & jnp.isfinite(cost), cost, jnp.inf), emitted, policy)

@@ -15,7 +15,6 @@ from jelsjax.solver.problem import Box, Span
 from jelsjax.solver.vertices import shipment_points
 from jelsjax.vocabulary.parameters import Real
 
-
 #: Taken off each profile, as a share of its terms, which may be far larger than its least value.
 _ROUNDING = 2e-14
 

@@ -53,9 +53,7 @@ def start(problem: Problem, first: Priced, wanted: Real) -> Lane:
     """Begin with the whole problem as one box, in the lanes that are `wanted`."""
     zero = jnp.zeros_like(problem.demand)
     cell = Cell(problem.box, zero - jnp.inf, multiplier=zero, visits=zero, coarseness=zero + 0.05)
-    return Lane(
-        cell, first, floor=zero + jnp.inf, steps=zero, front=zero, waiting=jnp.where(wanted, zero, -1)
-    )
+    return Lane(cell, first, floor=zero + jnp.inf, steps=zero, front=zero, waiting=jnp.where(wanted, zero, -1))
 
 
 def empty_queues(lane: Lane) -> jax.Array:
@@ -75,9 +73,7 @@ def step(problem: Problem, gap: Real, lane: Lane, queues: jax.Array) -> tuple[La
     bound = settle(jnp.where(relaxed.bound > cell.bound, relaxed.bound, cell.bound))
 
     beaten = (bound >= target) | box.shipments.empty
-    new_multiplier_may_prune = (
-        trial.limited & (trial.ceiling >= target) & (trial.multiplier != cell.multiplier)
-    )
+    new_multiplier_may_prune = trial.limited & (trial.ceiling >= target) & (trial.multiplier != cell.multiplier)
     fine = best.cost - bound < cell.coarseness * gross
     room = lane.waiting < QUEUE - 1
     # Each rule overrides those before it.
@@ -127,9 +123,7 @@ def _rows(place: Real) -> Real:
 
 def _write(queues: jax.Array, place: Real, cell: Cell) -> jax.Array:
     rows = settle(settle(pack(cell)).T)
-    return queues.at[_rows(place)].set(
-        rows, mode="promise_in_bounds", unique_indices=True, wrap_negative_indices=False
-    )
+    return queues.at[_rows(place)].set(rows, mode="promise_in_bounds", unique_indices=True, wrap_negative_indices=False)
 
 
 def _read(queues: jax.Array, place: Real, like: Cell) -> Cell:

@@ -37,12 +37,9 @@ def attempt(problem: Problem, box: Box, relaxed: Relaxation, multiplier: Real, b
 
     def blend(weight: Real) -> Policy:
         lot, rate, share = (
-            jnp.where(blends, a + weight * (b - a), a)
-            for a, b in zip(start[1:], over.policy[1:], strict=True)
+            jnp.where(blends, a + weight * (b - a), a) for a, b in zip(start[1:], over.policy[1:], strict=True)
         )
-        return settle(
-            Policy(start.shipments, lot, problem.box.rate.clip(rate), problem.box.share.clip(share))
-        )
+        return settle(Policy(start.shipments, lot, problem.box.rate.clip(rate), problem.box.share.clip(share)))
 
     # Lowered emissions are too hopeful: measure the miss, and step back by a little more than it.
     lam, lot, rate, share = blend(-under.excess / rise)
@@ -88,9 +85,7 @@ def _at_best_lot(problem: Problem, policy: Policy, limit: Real, sold: Real) -> t
     roots = settle(lots_within(emission, problem.inside(limit, share)))
     within = allowed.meet(roots)
     net = combine((1.0, cost), (sold, emission))
-    lot = settle(
-        best_lot(net, settle(select(within.empty, allowed, within)), problem.freight, problem.demand)[0]
-    )
+    lot = settle(best_lot(net, settle(select(within.empty, allowed, within)), problem.freight, problem.demand)[0])
     priced = price(problem, policy._replace(lot_size=lot), (cost, emission))
     kink, below, above = problem.freight.around(problem.demand, lot)
     slope = net.slope(lot) + select(lot > kink, above, below).slope(lot)
@@ -101,9 +96,7 @@ def _at_best_lot(problem: Problem, policy: Policy, limit: Real, sold: Real) -> t
 def _next_multiplier(relaxed: Relaxation, now: Real, prices: tuple[Real, Real], best_cost: Real) -> Real:
     """Move to the nearest price of abatement: up if the lowest vertex emits too much, else down."""
     over = relaxed.over
-    enough_to_prune = (
-        2 * jnp.abs(jnp.where(best_cost < jnp.inf, best_cost - over.cost, over.cost)) / over.excess
-    )
+    enough_to_prune = 2 * jnp.abs(jnp.where(best_cost < jnp.inf, best_cost - over.cost, over.cost)) / over.excess
     up = jnp.minimum(*(jnp.where(price > now, price, jnp.inf) for price in prices))
     down = jnp.maximum(*(jnp.where(price < now, price, 0.0) for price in prices))
     moved = jnp.where(relaxed.over_is_lower, jnp.minimum(up, jnp.maximum(enough_to_prune, 2 * now)), down)

@@ -85,6 +85,22 @@ FLAGS = {
     "breaks_first_cycle": "the policy breaks the first-cycle condition",
 }
 
+#: What can hold an optimum in place.
+LIMITS = {
+    "penalty_limit": "emissions are on the cap or a penalty limit",
+    "max_emissions": "emissions are at max_emissions",
+    "full_trucks": "the lot fills its trucks",
+    "first_cycle": "the first-cycle condition is just met",
+    "rate_margin": "the rate is at (1 + rate_margin) × demand",
+    "rate_min": "the rate is at rate_min",
+    "rate_max": "the rate is at rate_max",
+    "green_share_min": "the green share is at its least",
+    "green_share_max": "the green share is at its greatest",
+    "lot_min": "the lot is at lot_min",
+    "lot_max": "the lot is at lot_max",
+    "max_shipments": "shipments are at max_shipments",
+}
+
 RESULTS: dict[str, Result] = {
     "cost": Result("cost", "money/time"),
     "lower_bound": Result("proven lower bound on the cost", "money/time"),

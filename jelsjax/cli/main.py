@@ -1,0 +1,87 @@
+"""The `jelsjax` command. Each subcommand is the module of its name, with `configure` and `run`."""
+
+import argparse
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from jelsjax.vocabulary.errors import InputError, log, unknown
+from jelsjax.vocabulary.version import VERSION
+
+COMMANDS = {
+    "init": "print a commented scenario or study to start from",
+    "solve": "find the best policy of one scenario",
+    "evaluate": "price a policy of your own",
+    "sweep": "solve every cell of a study or table",
+    "convert": "write a stored result in another format",
+    "plan": "schedule several cycles, each with its own parameters",
+    "reproduce": "recompute the examples of Alamri (2023)",
+    "verify": "check the paper's Appendix B by automatic differentiation",
+    "sensitivity": "derivatives, elasticities and shadow prices at the optimum",
+    "sobol": "share out the variance of a result among uncertain inputs",
+    "switches": "find where the best policy changes along one parameter",
+    "frontier": "trace the least cost under each hard emission limit",
+    "regret": "price one fixed policy over a whole study",
+    "surface": "map the cost landscape of one scenario",
+    "plot": "draw a result",
+    "report": "write a result up as one HTML page",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def _parse(arguments: Sequence[str]) -> argparse.Namespace:
+    layout = argparse.RawDescriptionHelpFormatter
+    parser = _Parser(
+        prog="jelsjax",
+        description="Exact sweeps of Alamri's (2023) green vendor-buyer lot-sizing model.",
+        epilog="example:\n  jelsjax solve --set demand=1200\n\n"
+        "exit status: 0 done, 1 no feasible policy or a failed check, 2 bad input",
+        formatter_class=layout,
+    )
+    parser.add_argument("--version", action="version", version=f"jelsjax {VERSION}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    chosen = arguments[0] if arguments else "-"
+    if not chosen.startswith("-") and chosen not in COMMANDS:
+        raise unknown("command", chosen, COMMANDS)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, formatter_class=layout, allow_abbrev=False)
+        if name == chosen:
+            module = import_module(f"jelsjax.cli.{name}")
+            command.description, command.epilog = module.__doc__, f"example:\n  {module.EXAMPLE}"
+            module.configure(command)
+            command.set_defaults(run=module.run)
+    return parser.parse_args(arguments or ["--help"])
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # a console without Greek still gets the numbers
+    notices, level = logging.StreamHandler(sys.stderr), log.level
+    log.addHandler(notices)
+    log.setLevel(logging.INFO)
+    try:
+        options = _parse(sys.argv[1:] if arguments is None else arguments)
+        status = options.run(options)
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (InputError, OSError) as error:
+        print(f"jelsjax: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("jelsjax: interrupted", file=sys.stderr)
+        return 130
+    finally:
+        log.removeHandler(notices)
+        log.setLevel(level)

@@ -1,0 +1,126 @@
+"""Options that several commands share."""
+
+import argparse
+from typing import Any
+
+from jelsjax.vocabulary.errors import InputError
+from jelsjax.vocabulary.parameters import CYCLES, DECISIONS, DEFAULT_CYCLES, DEFAULT_GAP, METHODS, describe
+
+
+def add_set(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="change one parameter; may be repeated",
+    )
+
+
+def add_scenario(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "scenario",
+        nargs="?",
+        metavar="SCENARIO",
+        help="a scenario file or a preset's name (default: Example 1)",
+    )
+    add_set(parser)
+    add_reading(parser)
+
+
+def add_cycle(parser: argparse.ArgumentParser, *, required: bool = False) -> None:
+    default = "" if required else f" (default: {' and '.join(DEFAULT_CYCLES)})"
+    parser.add_argument(
+        "--cycle",
+        action="append",
+        required=required,
+        metavar="C",
+        help=f"{', '.join(CYCLES)}; may be repeated{default}",
+    )
+
+
+def add_method(parser: argparse.ArgumentParser, default: str | None = "exact") -> None:
+    parser.add_argument(
+        "--method",
+        default=default,
+        metavar="|".join(METHODS),
+        help="the true optimum (default), or the procedure of Alamri (2023)",
+    )
+
+
+def add_gap(parser: argparse.ArgumentParser, default: float | None = DEFAULT_GAP) -> None:
+    parser.add_argument(
+        "--gap",
+        type=float,
+        default=default,
+        metavar="G",
+        help=f"the widest proven gap that counts as optimal (default: {DEFAULT_GAP})",
+    )
+
+
+def add_policy(parser: argparse.ArgumentParser, *, required: bool) -> None:
+    for (name, declared), letter in zip(DECISIONS.items(), "NQPZ", strict=True):
+        flag = "--" + name.replace("_", "-")
+        parser.add_argument(flag, type=float, required=required, metavar=letter, help=declared.meaning)
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
+
+
+def cycles(options: argparse.Namespace) -> list[str]:
+    return options.cycle or list(DEFAULT_CYCLES)
+
+
+def policy(options: argparse.Namespace) -> dict[str, Any]:
+    """Return the decisions that were given."""
+    return {name: getattr(options, name) for name in DECISIONS if getattr(options, name) is not None}
+
+
+def changes(options: argparse.Namespace) -> dict[str, Any]:
+    """Return the `--set` options by name."""
+    given: dict[str, Any] = {}
+    for assignment in options.set:
+        name, equals, text = (part.strip() for part in assignment.partition("="))
+        if not equals:
+            raise InputError(f"--set takes NAME=VALUE, as in --set demand=1200, not {assignment!r}.")
+        if name in given:
+            raise InputError(f"--set gives {name} twice.")
+        valid = describe(name).valid
+        try:
+            given[name] = float(text) if valid else text
+        except ValueError:
+            raise InputError(f"{name} must be a number ({valid and valid.text}), not {text!r}.") from None
+    return given
+
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--sheet", metavar="NAME", help="the worksheet to read (default: the first)")
+    parser.add_argument("--decimal", metavar="point|comma", help="the decimal mark, where a table leaves it in doubt")
+
+
+def inputs(options: argparse.Namespace) -> dict[str, Any]:
+    """Return the keywords that say how to read a scenario or study, and what to change in it."""
+    return {"sheet": options.sheet, "decimal": options.decimal, **changes(options)}
+
+
+def add_study(parser: argparse.ArgumentParser, what: str = "a study (.toml) or a table (.csv, .tsv, .xlsx)") -> None:
+    parser.add_argument("study", metavar="STUDY", help=what)
+    add_set(parser)
+    add_reading(parser)
+
+
+def add_output(parser: argparse.ArgumentParser, default: str = "none") -> None:
+    parser.add_argument("-o", "--output", metavar="OUT", help=f"a .zarr, .nc, .csv or .xlsx path (default: {default})")
+    parser.add_argument("--overwrite", action="store_true", help="replace an output that jelsjax wrote")
+
+
+def add_figure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--figure", metavar="FILE", help="also draw the result, as .png, .svg or .pdf")
+
+
+def inputs_and_policy(options: argparse.Namespace) -> dict[str, Any]:
+    given = inputs(options)
+    for name in given.keys() & DECISIONS.keys():
+        raise InputError(f"give {name} as --{name.replace('_', '-')} here, not with --set.")
+    return given | policy(options)

@@ -1,0 +1,62 @@
+"""Solve every cell of a study or table. After an interruption, the same command carries on."""
+
+import argparse
+import json
+import os
+from datetime import timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import jelsjax
+from jelsjax.cli import options
+from jelsjax.cli.printing import print_summary
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+EXAMPLE = "jelsjax sweep sweeps/first.toml -o results/first.zarr"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_study(parser)
+    options.add_output(parser, "the study's name with .zarr, in this folder")
+    parser.add_argument("--cycle", action="append", metavar="C", help="replace the study's cycles; may be repeated")
+    options.add_method(parser, default=None)
+    options.add_gap(parser, default=None)
+    parser.add_argument("--results", metavar="A,B", help="store only these results, with status and reason")
+    parser.add_argument("--dry-run", action="store_true", help="give the cells, disk size and time, and stop")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, metavar="N", help="start a local Dask cluster of N processes")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="use an existing Dask cluster")
+    parser.add_argument("--device", metavar="cpu|gpu", help="default: every GPU if JAX has one, else every core")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    output = Path(arguments.output or f"{Path(arguments.study).stem}.zarr")
+    passed = ("method", "gap", "overwrite", "dry_run", "workers", "scheduler", "device")
+    with jelsjax.sweep(
+        arguments.study,
+        output,
+        cycles=arguments.cycle,
+        results=arguments.results and [name.strip() for name in arguments.results.split(",")],
+        progress=True,
+        **{name: getattr(arguments, name) for name in passed},
+        **options.inputs(arguments),
+    ) as result:
+        if arguments.dry_run:
+            _print_estimate(result, output)
+        else:
+            print_summary(result, output)
+    return 0
+
+
+def _print_estimate(estimate: "xr.Dataset", output: Path) -> None:
+    from jelsjax.engine.budget import SOLVES_A_CORE_SECOND, check_disk, size_text
+
+    shape = " × ".join(f"{size:,} {dim}" for dim, size in json.loads(estimate.attrs["sizes"]).items())
+    time, rate = timedelta(seconds=round(estimate["seconds"].item() + 2)), f"{SOLVES_A_CORE_SECOND:,}"
+    print(f"cells  {estimate['cells'].item():,} ({shape})")
+    print(f"disk   at most {size_text(estimate['disk_bytes'].item())}")
+    print(f"time   about {time} on {estimate.attrs['cores']} cores, at {rate} solves a second on each")
+    check_disk(estimate["disk_bytes"].item(), output)

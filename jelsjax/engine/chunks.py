@@ -1,0 +1,45 @@
+"""Cut an array's cells into rectangular chunks that follow each other in row order."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Chunks(NamedTuple):
+    """The size of each dimension, and of a chunk along it."""
+
+    sizes: Mapping[Any, int]
+    steps: Mapping[Any, int]
+
+    @classmethod
+    def of(cls, sizes: Mapping[Any, int], most_cells: int) -> "Chunks":
+        """Take the last dimensions whole, cut the next evenly, and go through the rest one by one."""
+        steps, room = {}, max(most_cells, 1)
+        for dim, size in reversed(list(sizes.items())):
+            steps[dim] = math.ceil(size / math.ceil(size / room)) if size else 1
+            room = max(room // steps[dim], 1) if steps[dim] == size else 1
+        return cls(dict(sizes), {dim: steps[dim] for dim in sizes})
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        return tuple(math.ceil(size / self.steps[dim]) for dim, size in self.sizes.items())
+
+    @property
+    def total(self) -> int:
+        return math.prod(self.counts)
+
+    def region(self, number: int) -> dict[Any, slice]:
+        places = np.unravel_index(number, self.counts) if self.sizes else ()
+        return {
+            dim: slice(int(place) * self.steps[dim], min((int(place) + 1) * self.steps[dim], size))
+            for (dim, size), place in zip(self.sizes.items(), places, strict=True)
+        }
+
+    def regions(self) -> Iterator[dict[Any, slice]]:
+        return map(self.region, range(self.total))
+
+
+def cells_in(region: Mapping[Any, slice]) -> int:
+    return math.prod(span.stop - span.start for span in region.values())

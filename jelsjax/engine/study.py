@@ -1,0 +1,203 @@
+"""A study: a base scenario, the axes that vary it, and how to solve it."""
+
+import json
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from jelsjax.engine.axes import Axis, Listed
+from jelsjax.engine.cells import check_settings
+from jelsjax.engine.datasets import base_parameters, is_stored_result, open_result
+from jelsjax.engine.designs import read_axes
+from jelsjax.engine.inputs import Values, check_value, check_values, merge
+from jelsjax.engine.single import check_cycles
+from jelsjax.files.scenarios import DESIGN_KEYS, STUDY_KEYS, base_layers, is_toml
+from jelsjax.files.text import read_toml
+from jelsjax.vocabulary.errors import InputError, choose, log
+from jelsjax.vocabulary.parameters import ALIASES, DEFAULT_CYCLES, DEFAULT_GAP, is_input
+from jelsjax.vocabulary.results import RESULTS
+from jelsjax.vocabulary.version import FORMAT_VERSION
+
+MAX_AXES, MAX_CELLS = 24, 10**11
+
+#: A study file, a table, a mapping laid out like a study file, or an earlier result.
+StudySource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | xr.Dataset | None
+
+
+@dataclass(frozen=True)
+class Study:
+    base: dict[str, Any]
+    axes: tuple[Axis, ...]
+    method: str
+    gap: float
+    results: tuple[str, ...]
+    #: The study as it was given, with its base spelled out.
+    document: dict[str, Any]
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return {axis.dim: axis.size for axis in self.axes}
+
+    @property
+    def cells(self) -> int:
+        return math.prod(self.sizes.values())
+
+    def signature(self) -> dict[str, Any]:
+        """Everything that decides the stored numbers, by a name that a user would know it by."""
+        return {
+            **{"method": self.method, "gap": self.gap, "dimensions": " × ".join(self.sizes)},
+            **self.base,
+            **{f"the {axis.dim} axis": axis.signature() for axis in self.axes},
+        }
+
+
+def spread(base: Values, axes: tuple[Listed, ...]) -> tuple[dict[str, Any], np.ndarray]:
+    """Return the inputs and cycles of every cell, as arrays that broadcast to the axes' shape."""
+    values, cycles = dict(base), np.array("")
+    for position, axis in enumerate(axes):
+        for name in sorted(axis.coords, key=lambda name: name not in ALIASES):
+            array = axis.coords[name].reshape([-1 if i == position else 1 for i in range(len(axes))])
+            if name == "cycle":
+                cycles = array
+            elif name in ALIASES and axis.dim != name:  # NaN leaves the base's own values in place
+                values |= {part: np.where(np.isnan(array), values[part], array) for part in ALIASES[name]}
+            elif is_input(name):
+                values |= dict.fromkeys(ALIASES.get(name, (name,)), array)
+    return values, cycles
+
+
+def is_study(source: Any) -> bool:
+    """Whether a source holds a design of many cells, and not one scenario."""
+    if isinstance(source, xr.Dataset) or hasattr(source, "columns"):
+        return True
+    if isinstance(source, str | os.PathLike):
+        return is_stored_result(source) or (is_toml(source) and is_study(read_toml(source)))
+    return isinstance(source, Mapping) and any(key in source for key in DESIGN_KEYS)
+
+
+def load_study(source: StudySource, sheet: str | None = None, decimal: str | None = None, **changes: Any) -> Study:
+    """Read and check a study. `changes` are sections and settings that replace its own, and parameters."""
+    if "cycle" in changes:
+        changes["cycles"] = changes.pop("cycle") or changes.get("cycles")
+    settings = {key: value for key, value in changes.items() if key in STUDY_KEYS and value is not None}
+    parameters = {
+        **settings.pop("parameters", {}),
+        **{k: v for k, v in changes.items() if k not in STUDY_KEYS},
+    }
+    if isinstance(source, str | os.PathLike) and is_stored_result(source):
+        with open_result(source) as result:
+            return _from_result(result, settings, parameters)
+    if isinstance(source, xr.Dataset):
+        return _from_result(source, settings, parameters)
+    document, where, folder = _document(source)
+    if "table" in settings and "table" in document:
+        folder = Path()
+    document = {**document, **settings}
+    if reading := {key: value for key, value in (("sheet", sheet), ("decimal", decimal)) if value is not None}:
+        table = document.get("table")
+        if table is None:
+            raise InputError(f"{' and '.join(reading)} can only apply to a table, and the study has none.")
+        document["table"] = {**(table if isinstance(table, Mapping) else {"path": table}), **reading}
+    layers = [*base_layers(document, where), parameters]
+    # Bounds may cross in the base and be set right by an axis, so each cell is judged on its own.
+    base = merge(*({name: check_value(name, value) for name, value in layer.items()} for layer in layers))
+    log.info("Parameters that the study leaves out are %s's.", document.get("preset", "Example 1"))
+    return _assemble(document, base, read_axes(document, base, folder))
+
+
+def _document(source: Any) -> tuple[Mapping[str, Any], str, Path]:
+    if source is None or isinstance(source, Mapping):
+        return source or {}, "the study", Path()
+    if hasattr(source, "columns"):
+        return {"table": source}, "the study", Path()
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a study is a file, a mapping or a result, not {source!r}.")
+    if is_toml(source):
+        return read_toml(source), str(source), Path(source).parent
+    return {"table": {"path": str(source)}}, str(source), Path()
+
+
+def _from_result(result: xr.Dataset, settings: dict[str, Any], parameters: Values) -> Study:
+    """The study behind a result, or behind a selection from one."""
+    if "study" not in result.attrs:
+        raise InputError("this Dataset is not the result of a sweep.")
+    if refused := settings.keys() & {*DESIGN_KEYS, "cycles", "preset"}:
+        raise InputError(
+            f"a result brings its own cells, so {', '.join(sorted(refused))} cannot be set. Select from it."
+        )
+    fixed = {str(name): c.values[None] for name, c in result.coords.items() if c.ndim == 0}
+    axes: list[Axis] = []
+    for dim in result["status"].dims:
+        along = {str(name): c for name, c in result.coords.items() if c.dims == (dim,)}
+        headers = {name: c.attrs.get("long_name", name) for name, c in along.items() if not is_input(name)}
+        coords = {name: c.to_numpy().astype(float if c.dtype.kind in "fiu" else object) for name, c in along.items()}
+        axes.append(Listed(str(dim), result.sizes[dim], coords, headers))
+    base, cycle = spread(base_parameters(result), (Listed("", 1, fixed),))
+    base = merge(
+        {name: np.asarray(value).item() for name, value in base.items()},
+        {n: check_value(n, v) for n, v in parameters.items()},
+    )
+    document = {key: result.attrs[key] for key in ("title", "method", "gap") if key in result.attrs}
+    return _assemble({**document, **({"cycles": cycle.tolist()} if cycle.ndim else {}), **settings}, base, axes)
+
+
+def _assemble(document: Mapping[str, Any], base: dict[str, Any], axes: list[Axis]) -> Study:
+    cycles = np.atleast_1d(check_cycles(document.get("cycles", DEFAULT_CYCLES)))
+    with_cycle = [axis for axis in axes if isinstance(axis, Listed) and "cycle" in axis.coords]
+    if not with_cycle:
+        axes = [*axes, Listed("cycle", len(cycles), {"cycle": cycles})]
+    elif (blank := with_cycle[0].coords["cycle"] == "").any():
+        axes[axes.index(with_cycle[0])] = _for_each_cycle(with_cycle[0], blank, cycles)
+    elif "cycles" in document:
+        log.warning("The table has a cycle column, which takes the place of the study's cycles.")
+    _check_axes(base, axes)
+    method, gap = document.get("method", "exact"), document.get("gap", DEFAULT_GAP)
+    check_settings(method, gap)
+    wanted = [choose("result", name, RESULTS) for name in np.ravel(document.get("results", list(RESULTS))).tolist()]
+    results = tuple(name for name in RESULTS if name in (*wanted, "status", "reason"))
+    record = {**document, "format_version": FORMAT_VERSION, "parameters": base}
+    if (isinstance(table := record.get("table"), Mapping) and "path" not in table) or hasattr(table, "columns"):
+        del record["table"]  # its rows are in the coordinates
+    return Study(base, tuple(axes), method, gap, results, json.loads(json.dumps(record, default=_plain)))
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else list(value) if isinstance(value, range) else str(value)
+
+
+def _for_each_cycle(rows: Listed, blank: np.ndarray, cycles: np.ndarray) -> Listed:
+    """A row with no cycle stands for each of the study's cycles."""
+    repeats = np.where(blank, len(cycles), 1)
+    coords = {name: np.repeat(array, repeats) for name, array in rows.coords.items()}
+    coords["cycle"][np.repeat(blank, repeats)] = np.tile(cycles, blank.sum())
+    return replace(rows, size=int(repeats.sum()), coords=coords)
+
+
+def _check_axes(base: dict[str, Any], axes: list[Axis]) -> None:
+    if len(axes) > MAX_AXES:
+        raise InputError(f"the study has {len(axes)} dimensions, above the limit of {MAX_AXES}. Use [sample].")
+    if (cells := math.prod(axis.size for axis in axes)) > MAX_CELLS:
+        raise InputError(
+            f"the study has {cells:,} cells, above the limit of {MAX_CELLS:,}. Use fewer values, or [sample]."
+        )
+    owners: dict[str, str] = {}
+    for axis in axes:
+        names = [axis.dim, *axis.part(slice(0)).coords]
+        for name in dict.fromkeys(part for name in names for part in (name, *ALIASES.get(name, ()))):
+            if name in owners:
+                raise InputError(f"{name} is given twice, along both {owners[name]} and {axis.dim}.")
+            owners[name] = axis.dim
+    varied = [name for name in owners if is_input(name)]
+    merge(base, dict.fromkeys(varied, 0))
+    bounds = {
+        "production",
+        *(part for name, parts in ALIASES.items() if name != "carbon_tax" for part in parts),
+    }
+    if not bounds.intersection(varied):
+        check_values(base)

@@ -1,0 +1,49 @@
+"""Solve every cell of a study."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import xarray as xr
+
+from jelsjax.engine.cells import solve_cells
+from jelsjax.engine.run import Run, run_study
+from jelsjax.engine.study import StudySource, load_study
+from jelsjax.engine.work import Computation, result_variables
+from jelsjax.files.text import PathLike
+
+
+def sweep(
+    study: StudySource = None,
+    output: PathLike | None = None,
+    *,
+    grid: Mapping[str, Any] | None = None,
+    cycles: str | Sequence[str] | None = None,
+    method: str | None = None,
+    gap: float | None = None,
+    results: Sequence[str] | None = None,
+    overwrite: bool = False,
+    dry_run: bool = False,
+    workers: int | None = None,
+    scheduler: Any = None,
+    device: str | None = None,
+    progress: bool | None = None,
+    **more: Any,
+) -> xr.Dataset:
+    """Find the best policy in every cell of a study.
+
+    `study` is a TOML file, a table (CSV, TSV, xlsx or a DataFrame), a mapping laid out like the TOML file, or
+    an earlier result to run again. Any key of a study (`grid`, `sample`, `parameters`, ...) and any parameter
+    can be given as a keyword, as can `sheet` and `decimal` for a table.
+
+    With no `output` the result is in memory. A .zarr or .nc output is returned lazily; for .csv and .xlsx the
+    Dataset has the run's attributes alone. Calling again carries on an unfinished output. `dry_run` returns
+    `cells`, `disk_bytes` and `seconds` instead of solving.
+
+    `workers` starts a local Dask cluster, and `scheduler` is the address, or a Client, of an existing one.
+    `device` is "cpu" or "gpu". `progress` forces the bar on or off; by default a terminal gets one.
+    """
+    loaded = load_study(study, grid=grid, cycles=cycles, method=method, gap=gap, results=results, **more)
+    solve = functools.partial(solve_cells, method=loaded.method, gap=loaded.gap)
+    run = Run(output, overwrite, dry_run, workers, scheduler, device, progress)
+    return run_study(loaded, Computation("sweep", solve, result_variables(*loaded.results)), run)
