@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from jelsjax.analysis.frontier import frontier as frontier
     from jelsjax.analysis.plan import plan as plan
     from jelsjax.analysis.regret import regret as regret
-    from jelsjax.analysis.reproduce import reproduce as reproduce
     from jelsjax.analysis.sensitivity import sensitivity as sensitivity
     from jelsjax.analysis.sobol import sobol as sobol
     from jelsjax.analysis.surface import surface as surface
@@ -27,7 +26,8 @@ if TYPE_CHECKING:
     from jelsjax.engine.sweep import sweep as sweep
     from jelsjax.files.presets import init as init
     from jelsjax.plots.plot import plot as plot
-    from jelsjax.plots.report import report as report
+    from jelsjax.reports.report import report as report
+    from jelsjax.reports.reproduce import reproduce as reproduce
 
 __version__ = VERSION
 
@@ -40,7 +40,7 @@ _HOMES = {
     "sweep": "engine.sweep",
     "convert": "engine.convert",
     "plan": "analysis.plan",
-    "reproduce": "analysis.reproduce",
+    "reproduce": "reports.reproduce",
     "verify": "analysis.verify",
     "sensitivity": "analysis.sensitivity",
     "sobol": "analysis.sobol",
@@ -49,7 +49,7 @@ _HOMES = {
     "regret": "analysis.regret",
     "surface": "analysis.surface",
     "plot": "plots.plot",
-    "report": "plots.report",
+    "report": "reports.report",
 }
 
 __all__ = ["InputError", "model"]

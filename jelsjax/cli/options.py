@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import argparse
+from collections.abc import Iterable
 from typing import Any
 
 from jelsjax.vocabulary.errors import InputError
@@ -72,26 +73,33 @@ def cycles(options: argparse.Namespace) -> list[str]:
     return options.cycle or list(DEFAULT_CYCLES)
 
 
-def policy(options: argparse.Namespace) -> dict[str, Any]:
-    """Return the decisions that were given."""
-    return {name: getattr(options, name) for name in DECISIONS if getattr(options, name) is not None}
+def names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
 
 
-def changes(options: argparse.Namespace) -> dict[str, Any]:
-    """Return the `--set` options by name."""
-    given: dict[str, Any] = {}
-    for assignment in options.set:
+def numbers(text: str) -> list[float]:
+    return [float(part) for part in names(text)]
+
+
+def assignments(flag: str, texts: list[str]) -> dict[str, str]:
+    """Return repeated NAME=VALUE options by name."""
+    given = {}
+    for assignment in texts:
         name, equals, text = (part.strip() for part in assignment.partition("="))
         if not equals:
-            raise InputError(f"--set takes NAME=VALUE, as in --set demand=1200, not {assignment!r}.")
+            raise InputError(f"{flag} takes NAME=VALUE, as in {flag} demand=1200, not {assignment!r}.")
         if name in given:
-            raise InputError(f"--set gives {name} twice.")
-        valid = describe(name).valid
-        try:
-            given[name] = float(text) if valid else text
-        except ValueError:
-            raise InputError(f"{name} must be a number ({valid and valid.text}), not {text!r}.") from None
+            raise InputError(f"{flag} gives {name} twice.")
+        given[name] = text
     return given
+
+
+def _value(name: str, text: str) -> Any:
+    valid = describe(name).valid
+    try:
+        return float(text) if valid else text
+    except ValueError:
+        raise InputError(f"{name} must be a number ({valid and valid.text}), not {text!r}.") from None
 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
@@ -99,15 +107,16 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--decimal", metavar="point|comma", help="the decimal mark, where a table leaves it in doubt")
 
 
-def inputs(options: argparse.Namespace) -> dict[str, Any]:
-    """Return the keywords that say how to read a scenario or study, and what to change in it."""
-    return {"sheet": options.sheet, "decimal": options.decimal, **changes(options)}
+def inputs(options: argparse.Namespace, not_set: Iterable[str] = ()) -> dict[str, Any]:
+    """Return the keywords that say how to read a scenario or study, and what `--set` changes in it."""
+    given = {name: _value(name, text) for name, text in assignments("--set", options.set).items()}
+    for name in given.keys() & not_set:
+        raise InputError(f"give {name} as --{name.replace('_', '-')} here, not with --set.")
+    return {"sheet": options.sheet, "decimal": options.decimal, **given}
 
 
-def add_study(parser: argparse.ArgumentParser, what: str = "a study (.toml) or a table (.csv, .tsv, .xlsx)") -> None:
-    parser.add_argument("study", metavar="STUDY", help=what)
-    add_set(parser)
-    add_reading(parser)
+def inputs_and_policy(options: argparse.Namespace) -> dict[str, Any]:
+    return inputs(options, not_set=DECISIONS) | {name: getattr(options, name) for name in DECISIONS}
 
 
 def add_output(parser: argparse.ArgumentParser, default: str = "none") -> None:
@@ -115,12 +124,23 @@ def add_output(parser: argparse.ArgumentParser, default: str = "none") -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace an output that jelsjax wrote")
 
 
-def add_figure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--figure", metavar="FILE", help="also draw the result, as .png, .svg or .pdf")
+def add_figure(parser: argparse.ArgumentParser, default: str = "") -> None:
+    parser.add_argument("--figure", metavar="FILE", help=f"draw the result as .png, .svg or .pdf{default}")
 
 
-def inputs_and_policy(options: argparse.Namespace) -> dict[str, Any]:
-    given = inputs(options)
-    for name in given.keys() & DECISIONS.keys():
-        raise InputError(f"give {name} as --{name.replace('_', '-')} here, not with --set.")
-    return given | policy(options)
+def add_products(parser: argparse.ArgumentParser) -> None:
+    """The ways in which an analysis can give its result."""
+    add_output(parser)
+    add_figure(parser)
+    add_json(parser)
+
+
+def add_cells(parser: argparse.ArgumentParser) -> None:
+    """The options of an analysis that takes one scenario or many."""
+    parser.add_argument(
+        "study", nargs="?", metavar="SOURCE", help="a scenario, preset, study, table or result (default: Example 1)"
+    )
+    add_set(parser)
+    add_reading(parser)
+    add_cycle(parser)
+    add_products(parser)

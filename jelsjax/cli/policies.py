@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jelsjax.cli.printing import number, table
+from jelsjax.cli.printing import table
 from jelsjax.engine.cells import price_cells
 from jelsjax.engine.datasets import base_parameters, words
 from jelsjax.model.types import Policy
+from jelsjax.vocabulary.numbers import number
 from jelsjax.vocabulary.parameters import DECISIONS
 from jelsjax.vocabulary.results import COST_PARTS, EMISSION_PARTS, FLAGS
 

@@ -6,23 +6,11 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
+from jelsjax.vocabulary.numbers import number
 from jelsjax.vocabulary.results import RESULTS
 
 if TYPE_CHECKING:
     import xarray as xr
-
-
-def number(value: float, digits: int = 6) -> str:
-    """Return a number for reading: whole as it is, else to about `digits` figures and at least cents."""
-    if math.isnan(value):
-        return "-"
-    if value == 0:
-        return "0"
-    if not 1e-4 <= abs(value) < 1e15:
-        return f"{value:.{digits}g}"
-    if value == round(value):
-        return f"{value:,.0f}"
-    return f"{value:,.{max(2, digits - 1 - math.floor(math.log10(abs(value))))}f}"
 
 
 def table(rows: Iterable[Sequence[Any]], left: Sequence[int] = (0,)) -> str:
@@ -40,16 +28,25 @@ def table(rows: Iterable[Sequence[Any]], left: Sequence[int] = (0,)) -> str:
 
 
 def records(dataset: "xr.Dataset") -> list[dict[str, Any]]:
-    """Return one plain object for each cell of a Dataset, with words for codes and None for NaN."""
-    from jelsjax.engine.datasets import words
+    """Return one plain object for each row of a Dataset. Further dimensions nest, keyed by their labels."""
+    from jelsjax.engine.datasets import row_sizes, words
 
-    columns = {}
-    for name in map(str, [*dataset.coords, *dataset.data_vars]):
-        variable = dataset[name]
-        spread = variable.variable.set_dims(dict(dataset.sizes))
-        values = words(spread) if "flag_meanings" in variable.attrs else spread.to_numpy()
-        columns[name] = [_plain(name, value) for value in values.ravel().tolist()]
+    rows, columns = row_sizes(dataset), {}
+    for name, variable in {**dataset.coords, **dataset.data_vars}.items():
+        further = [dim for dim in variable.dims if dim not in rows]
+        if not further or name in dataset.data_vars:
+            spread = variable.variable.set_dims({**rows, **{dim: dataset.sizes[dim] for dim in further}})
+            values = words(spread) if "flag_meanings" in variable.attrs else spread.to_numpy()
+            labels = [dataset[dim].to_numpy().tolist() for dim in further]
+            cells = values.reshape(math.prod(rows.values()), *map(len, labels)).tolist()
+            columns[str(name)] = [_nested(str(name), cell, labels) for cell in cells]
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _nested(name: str, cell: Any, labels: list[list[Any]]) -> Any:
+    if not labels:
+        return _plain(name, cell)
+    return {str(label): _nested(name, inner, labels[1:]) for label, inner in zip(labels[0], cell, strict=True)}
 
 
 def _plain(name: str, value: Any) -> Any:

@@ -18,12 +18,18 @@ EXAMPLE = "jelsjax sweep sweeps/first.toml -o results/first.zarr"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    options.add_study(parser)
+    parser.add_argument(
+        "study", metavar="STUDY", help="a study (.toml), a table (.csv, .tsv, .xlsx) or a result to run again"
+    )
+    options.add_set(parser)
+    options.add_reading(parser)
     options.add_output(parser, "the study's name with .zarr, in this folder")
     parser.add_argument("--cycle", action="append", metavar="C", help="replace the study's cycles; may be repeated")
     options.add_method(parser, default=None)
     options.add_gap(parser, default=None)
-    parser.add_argument("--results", metavar="A,B", help="store only these results, with status and reason")
+    parser.add_argument(
+        "--results", type=options.names, metavar="A,B", help="store only these results, with status and reason"
+    )
     parser.add_argument("--dry-run", action="store_true", help="give the cells, disk size and time, and stop")
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--workers", type=int, metavar="N", help="start a local Dask cluster of N processes")
@@ -34,12 +40,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     output = Path(arguments.output or f"{Path(arguments.study).stem}.zarr")
-    passed = ("method", "gap", "overwrite", "dry_run", "workers", "scheduler", "device")
+    passed = ("results", "method", "gap", "overwrite", "dry_run", "workers", "scheduler", "device")
     with jelsjax.sweep(
         arguments.study,
         output,
         cycles=arguments.cycle,
-        results=arguments.results and [name.strip() for name in arguments.results.split(",")],
         progress=True,
         **{name: getattr(arguments, name) for name in passed},
         **options.inputs(arguments),

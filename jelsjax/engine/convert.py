@@ -4,7 +4,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from jelsjax.engine.datasets import is_complete, open_result
+from jelsjax.engine.datasets import is_complete, opened
 from jelsjax.engine.export import FORMATS, export
 from jelsjax.engine.ownership import claim, remember
 from jelsjax.engine.paths import check_output, locked
@@ -15,15 +15,12 @@ from jelsjax.vocabulary.errors import InputError
 def convert(result: PathLike | xr.Dataset, output: PathLike, *, overwrite: bool = False) -> Path:
     """Write a result, stored or in memory, as .zarr, .nc, .csv or .xlsx without loading it whole."""
     path = check_output(output, FORMATS)
-    dataset = open_result(result)
-    try:
+    with opened(result) as dataset, locked(path):
         if not is_complete(dataset):
             raise InputError("the result is not finished. Run its sweep again, which carries on where it stopped.")
-        with locked(path):
-            claim(path, None, overwrite)
-            export(dataset, path)
-            remember(path, dataset.attrs)
-    finally:
-        if dataset is not result:
-            dataset.close()
+        if not dataset.data_vars:
+            raise InputError("this Dataset holds no results: they are in the table that its sweep wrote.")
+        claim(path, None, overwrite)
+        export(dataset, path)
+        remember(path, dataset.attrs)
     return path

@@ -1,7 +1,8 @@
 """From arrays to Datasets: the attributes that every result carries, and the way back to words."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -94,6 +95,24 @@ def open_result(source: PathLike | xr.Dataset) -> xr.Dataset:
             dataset.close()
         raise
     return dataset
+
+
+@contextmanager
+def opened(source: PathLike | xr.Dataset) -> Iterator[xr.Dataset]:
+    """As `open_result`, closing afterwards what it opened."""
+    dataset = open_result(source)
+    try:
+        yield dataset
+    finally:
+        if dataset is not source:
+            dataset.close()
+
+
+def row_sizes(dataset: xr.Dataset) -> dict[Any, int]:
+    """The dimensions that a table of a result has a row for."""
+    if "status" in dataset:
+        return dict(dataset["status"].sizes)
+    return {dim: size for dim, size in dataset.sizes.items() if dim in dataset.attrs.get("rows", dim)}
 
 
 def is_complete(dataset: xr.Dataset) -> bool:

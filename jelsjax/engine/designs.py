@@ -19,7 +19,7 @@ from jelsjax.vocabulary.parameters import CYCLES, is_input, step_of
 from jelsjax.vocabulary.results import RESULTS
 
 #: Names that Datasets use for their own dimensions and coordinates.
-RESERVED = ("cycle", "row", "sample", "case", "varied", "parameter", "output", "limit", "shipment")
+RESERVED = ("cycle", "row", "sample", "case", "varied", "parameter", "output", "limit", "shipment", "event")
 
 
 def read_axes(document: Mapping[str, Any], base: Values, folder: Path) -> list[Axis]:
@@ -96,18 +96,20 @@ def _empty_cell(name: str, base: Values) -> Any:
     return base.get(name, np.nan)
 
 
-def table_axis(spec: Any, base: Values, folder: Path) -> Listed:
+def table_axis(spec: Any, base: Values, folder: Path, plan: bool = False) -> Listed:
     """Read [table]: a file's `path`, `sheet` and `decimal`, or columns given directly."""
     if hasattr(spec, "columns"):  # a DataFrame
         spec = {str(name): spec[name].tolist() for name in spec.columns}
     if not isinstance(spec, Mapping):
         spec = {"path": spec}
     if "path" not in spec:
-        return _direct_table(spec, base)
+        return _direct_table(spec, base, plan)
     check_keys(spec, ("path", "sheet", "decimal"), "[table]")
     if not isinstance(spec["path"], str | Path):
         raise InputError(f"[table] path must be a file's name, not {spec['path']!r}.")
-    table = read_table(folder / Path(spec["path"]).expanduser(), sheet=spec.get("sheet"), decimal=spec.get("decimal"))
+    table = read_table(
+        folder / Path(spec["path"]).expanduser(), sheet=spec.get("sheet"), decimal=spec.get("decimal"), plan=plan
+    )
     coords = dict(table.inputs)
     for name, blank in table.blanks.items():
         if name != "cycle":
@@ -122,12 +124,14 @@ def table_axis(spec: Any, base: Values, folder: Path) -> Listed:
     return _with_labels(coords, table.labels)
 
 
-def _direct_table(columns: Mapping[str, Any], base: Values) -> Listed:
+def _direct_table(columns: Mapping[str, Any], base: Values, plan: bool) -> Listed:
     coords, labels = {}, {}
     for name, cells in columns.items():
-        if name == "cycle":
+        if name == "cycle" and not plan:
             coords[name] = np.array([choose("cycle", cycle, CYCLES) for cycle in np.ravel(cells).tolist()])
-        elif is_input(name) or (np.asarray(cells).dtype.kind in "if" and name not in RESULTS and look_alike(name)):
+        elif is_input(name) or (
+            name != "cycle" and np.asarray(cells).dtype.kind in "if" and name not in RESULTS and look_alike(name)
+        ):
             coords |= axis_values(name, cells, base)
         else:
             labels[name] = np.array([str(cell) for cell in np.ravel(np.array(cells, object))], object)
@@ -145,4 +149,4 @@ def _with_labels(coords: dict[str, np.ndarray], labels: Mapping[str, np.ndarray]
         while name.lower() in (*RESULTS, *RESERVED, *map(str.lower, named)) or is_input(name):
             name = f"label_{name}"
         named[name], headers[name] = cells, name if header in RESULTS else header
-    return Listed("row", len(next(iter(coords.values()))), named | coords, headers)
+    return Listed("row", len(next(iter((named | coords).values()))), named | coords, headers)

@@ -12,7 +12,7 @@ import xarray as xr
 
 from jelsjax.engine import store
 from jelsjax.engine.chunks import Chunks, cells_in
-from jelsjax.engine.datasets import base_parameters, words
+from jelsjax.engine.datasets import base_parameters, row_sizes, words
 from jelsjax.engine.paths import appearing_whole
 from jelsjax.files.columns import FORMULA_START
 from jelsjax.vocabulary.errors import InputError, require
@@ -38,7 +38,7 @@ def export(dataset: xr.Dataset, path: Path) -> None:
     if suffix == ".zarr":
         store.create(path, dataset, {})
         return
-    check_format(path, math.prod(_row_sizes(dataset).values()))
+    check_format(path, math.prod(row_sizes(dataset).values()))
     with appearing_whole(path) as draft:
         _WRITERS[suffix](dataset, draft)
 
@@ -64,14 +64,9 @@ def _write_netcdf(dataset: xr.Dataset, path: Path) -> None:
                 stored[tuple(region.values())] = variable.isel(region).to_numpy().astype(object if text else dtype)
 
 
-def _row_sizes(dataset: xr.Dataset) -> dict[Any, int]:
-    """The dimensions that a table has a row for. Any others spread into columns."""
-    return dict((dataset["status"] if "status" in dataset else dataset).sizes)
-
-
 def _columns(dataset: xr.Dataset) -> dict[str, xr.Variable]:
     """Labels, then inputs, then results. With the base's changes among them, the table can be run again."""
-    dims = _row_sizes(dataset).keys()
+    dims = row_sizes(dataset).keys()
     coords = {str(name): c.variable for name, c in dataset.coords.items() if set(c.dims) <= dims}
     order = {dim: position for position, dim in enumerate(dims)}
     columns = {}
@@ -88,6 +83,8 @@ def _columns(dataset: xr.Dataset) -> dict[str, xr.Variable]:
     for name in sorted(map(str, dataset.data_vars), key=lambda name: position.get(name, len(position))):
         variable = dataset.variables[name]
         further = [dim for dim in variable.dims if dim not in dims]
+        if further and not dims <= set(variable.dims):
+            continue  # a curve or a list of its own, which a row has no place for
         for place in np.ndindex(*(dataset.sizes[dim] for dim in further)):
             where = dict(zip(further, place, strict=True))
             tags = ", ".join(str(dataset[dim].to_numpy()[i]) for dim, i in where.items())
@@ -99,7 +96,7 @@ def _rows(dataset: xr.Dataset, as_text: Callable[[str], Any]) -> Iterator[Any]:
     """Yield the header, then each row. An empty cell is None."""
     columns = _columns(dataset)
     yield [as_text(header) for header in columns]
-    for region in Chunks.of(_row_sizes(dataset), min(_TABLE_ROWS, 2**21 // len(columns))).regions():
+    for region in Chunks.of(row_sizes(dataset), min(_TABLE_ROWS, 2**21 // len(columns))).regions():
         shape = {dim: span.stop - span.start for dim, span in region.items()}
         cells = []
         for name, column in columns.items():

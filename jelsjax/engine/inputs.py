@@ -87,12 +87,13 @@ def _faults(values: Values) -> Iterator[tuple[str, Any]]:
             yield f"bad_{name.rpartition('_')[0] if step_of(name) else name}", ~valid.holds(np.asarray(value))
     for reason, (low, high) in _BOUNDS.items():
         yield reason, np.greater(values[low], values[high])
-    regular, green = _modes(values["production"])
+    regular, green = modes(values["production"])
     low, high = (np.asarray(values[name]) for name in ALIASES["green_share"])
     yield "production_share", (regular & (low > 0)) | (green & (high < 1))
 
 
-def _modes(production: Any) -> tuple[np.ndarray, np.ndarray]:
+def modes(production: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Return where the production mode is regular, and where it is green."""
     words = np.asarray(production)
     hybrid, regular, green = (words == mode for mode in PRODUCTION_MODES)
     for stranger in words[~(hybrid | regular | green)][:1].tolist():
@@ -104,12 +105,13 @@ def _steps(values: Values) -> list[int]:
     return sorted({step_of(name) for name in values} - {0})
 
 
-def build(values: Values, xp: Any = np) -> Scenario:
-    """Apply `production`, `penalty_scale` and `penalty_steps` to merged values.
+def build(values: Values) -> Scenario:
+    """Apply `production`, `penalty_scale` and `penalty_steps` to merged values."""
+    return build_with(np, values, *modes(values["production"]))
 
-    With `xp=jax.numpy` the numbers may be tracers, so the result can be differentiated by input name.
-    """
-    regular, green = _modes(values["production"])
+
+def build_with(xp: Any, values: Values, regular: Any, green: Any) -> Scenario:
+    """As `build`, in NumPy or JAX, so that a scenario can be differentiated by input name."""
     given = {name: xp.asarray(values[name], "float64") for name in PARAMETERS}
     for line, unused in (("green", regular), ("regular", green)):
         for name in (f"setup_cost_{line}", f"machine_cost_{line}"):

@@ -12,6 +12,8 @@ import filelock
 from jelsjax.files.text import PathLike
 from jelsjax.vocabulary.errors import InputError
 
+FIGURE_FORMATS = (".png", ".svg", ".pdf")
+
 
 def check_output(output: PathLike, suffixes: Collection[str]) -> Path:
     """Return the path of an output, with its folder made and shown to be writable."""

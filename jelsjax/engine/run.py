@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +46,11 @@ class Run:
     scheduler: Any = None
     device: str | None = None
     progress: bool | None = None
+
+    @classmethod
+    def taken_from(cls, keywords: dict[str, Any], **given: Any) -> "Run":
+        """Remove from `keywords` those that say how to run."""
+        return cls(**given, **{f.name: keywords.pop(f.name) for f in fields(cls) if f.name in keywords})
 
     def pool(self, output: Path | None) -> AbstractContextManager[Pool]:
         if self.scheduler is None and self.workers is None:

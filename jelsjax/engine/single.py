@@ -53,6 +53,22 @@ def check_policy(shipments: Any, lot_size: Any, production_rate: Any, green_shar
     return Policy(*map(check_value, Policy._fields, (shipments, lot_size, production_rate, green_share)))
 
 
+def taken_policy(keywords: dict[str, Any]) -> Policy | None:
+    """Remove the four decisions from `keywords`. They are given all together or not at all."""
+    given = {name: value for name in Policy._fields if (value := keywords.pop(name, None)) is not None}
+    if given and (missing := [name for name in Policy._fields if name not in given]):
+        raise InputError(f"a policy has four decisions, and this one lacks {' and '.join(missing)}.")
+    return check_policy(**given) if given else None
+
+
+def require_policy(results: Results, values: Values, cycles: np.ndarray) -> Results:
+    """Raise with the cause if a scenario is invalid, or has no policy in any of its cycles."""
+    _report(results, values, cycles)
+    if np.isnan(results["cost"]).all():
+        raise InputError("the scenario has no feasible policy, so there is nothing to analyse.")
+    return results
+
+
 def scenario(
     scenario: Source = None, *, sheet: str | None = None, decimal: str | None = None, **parameters: Any
 ) -> Scenario:
@@ -114,11 +130,15 @@ def explain(reason: str, values: Values) -> str:
     return f"demand {demand:.10g} {need}, and rate_max is {rate_max:.10g}"
 
 
-def _label(results: Results, values: Values, cycles: np.ndarray, attrs: dict[str, Any]) -> xr.Dataset:
+def _report(results: Results, values: Values, cycles: np.ndarray) -> None:
     for cycle, status, code in zip(cycles.flat, results["status"].flat, results["reason"].flat, strict=True):
         if status == Status.invalid:
             raise InputError(f"the {cycle} cycle is invalid: {explain(WORDS['reason'][code], values)}.")
         if code:
             log.warning("The %s cycle is infeasible: %s.", cycle, explain(WORDS["reason"][code], values))
+
+
+def _label(results: Results, values: Values, cycles: np.ndarray, attrs: dict[str, Any]) -> xr.Dataset:
+    _report(results, values, cycles)
     dims = ("cycle",) * cycles.ndim
     return to_dataset({name: results[name] for name in RESULTS}, dims, {"cycle": (dims, cycles)}, attrs)

@@ -48,6 +48,16 @@ class Study:
     def cells(self) -> int:
         return math.prod(self.sizes.values())
 
+    @property
+    def cycles(self) -> tuple[str, ...]:
+        named = (axis.coords["cycle"] for axis in self.axes if isinstance(axis, Listed) and "cycle" in axis.coords)
+        return tuple(dict.fromkeys(next(named).tolist()))
+
+    def with_cells(self, axis: Listed, results: tuple[str, ...]) -> "Study":
+        """The same base and cycles along another axis."""
+        cycles = Listed("cycle", len(self.cycles), {"cycle": np.array(self.cycles)})
+        return replace(self, axes=(axis, cycles), results=results)
+
     def signature(self) -> dict[str, Any]:
         """Everything that decides the stored numbers, by a name that a user would know it by."""
         return {
@@ -72,19 +82,10 @@ def spread(base: Values, axes: tuple[Listed, ...]) -> tuple[dict[str, Any], np.n
     return values, cycles
 
 
-def is_study(source: Any) -> bool:
-    """Whether a source holds a design of many cells, and not one scenario."""
-    if isinstance(source, xr.Dataset) or hasattr(source, "columns"):
-        return True
-    if isinstance(source, str | os.PathLike):
-        return is_stored_result(source) or (is_toml(source) and is_study(read_toml(source)))
-    return isinstance(source, Mapping) and any(key in source for key in DESIGN_KEYS)
-
-
 def load_study(source: StudySource, sheet: str | None = None, decimal: str | None = None, **changes: Any) -> Study:
     """Read and check a study. `changes` are sections and settings that replace its own, and parameters."""
     if "cycle" in changes:
-        changes["cycles"] = changes.pop("cycle") or changes.get("cycles")
+        changes["cycles"] = changes.pop("cycle")
     settings = {key: value for key, value in changes.items() if key in STUDY_KEYS and value is not None}
     parameters = {
         **settings.pop("parameters", {}),
@@ -109,6 +110,15 @@ def load_study(source: StudySource, sheet: str | None = None, decimal: str | Non
     base = merge(*({name: check_value(name, value) for name, value in layer.items()} for layer in layers))
     log.info("Parameters that the study leaves out are %s's.", document.get("preset", "Example 1"))
     return _assemble(document, base, read_axes(document, base, folder))
+
+
+def load_cells(source: Any, cycle: Any, changes: dict[str, Any]) -> Study:
+    """Read a study, or a scenario as a study of its cycles alone."""
+    if isinstance(source, Mapping) and not source.keys() & set(STUDY_KEYS):
+        source = {"parameters": source}
+    elif isinstance(source, str) and not Path(source).suffix and not Path(source).is_file():
+        source = {"preset": source}
+    return load_study(source, **changes, **({"cycles": cycle} if cycle is not None else {}))
 
 
 def _document(source: Any) -> tuple[Mapping[str, Any], str, Path]:
@@ -189,7 +199,7 @@ def _check_axes(base: dict[str, Any], axes: list[Axis]) -> None:
     owners: dict[str, str] = {}
     for axis in axes:
         names = [axis.dim, *axis.part(slice(0)).coords]
-        for name in dict.fromkeys(part for name in names for part in (name, *ALIASES.get(name, ()))):
+        for name in dict.fromkeys(part for given in names for part in (given, *ALIASES.get(given, ()))):
             if name in owners:
                 raise InputError(f"{name} is given twice, along both {owners[name]} and {axis.dim}.")
             owners[name] = axis.dim

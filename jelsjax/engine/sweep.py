@@ -8,7 +8,7 @@ import xarray as xr
 
 from jelsjax.engine.cells import solve_cells
 from jelsjax.engine.run import Run, run_study
-from jelsjax.engine.study import StudySource, load_study
+from jelsjax.engine.study import Study, StudySource, load_study
 from jelsjax.engine.work import Computation, result_variables
 from jelsjax.files.text import PathLike
 
@@ -44,6 +44,9 @@ def sweep(
     `device` is "cpu" or "gpu". `progress` forces the bar on or off; by default a terminal gets one.
     """
     loaded = load_study(study, grid=grid, cycles=cycles, method=method, gap=gap, results=results, **more)
-    solve = functools.partial(solve_cells, method=loaded.method, gap=loaded.gap)
-    run = Run(output, overwrite, dry_run, workers, scheduler, device, progress)
-    return run_study(loaded, Computation("sweep", solve, result_variables(*loaded.results)), run)
+    return solve_study(loaded, Run(output, overwrite, dry_run, workers, scheduler, device, progress))
+
+
+def solve_study(study: Study, run: Run) -> xr.Dataset:
+    solve = functools.partial(solve_cells, method=study.method, gap=study.gap)
+    return run_study(study, Computation("sweep", solve, result_variables(*study.results)), run)

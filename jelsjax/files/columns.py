@@ -80,7 +80,7 @@ class NumberColumn(Column):
             if not isinstance(cell, str):
                 values[position] = cell
                 if self.percent and not 1 < cell <= 100 and cell != 0:
-                    fault = f"{cell} under a % header could be {cell}% or {100 * cell:g}%: drop the % from the header and give shares from 0 to 1"
+                    fault = f"{cell} could be {cell}% or {100 * cell:g}%: drop the % from the header, and give shares"
                     self.faults.append((self.length + position, fault))
                 elif self.percent:
                     values[position] = cell / 100

@@ -29,8 +29,11 @@ class Table(NamedTuple):
     labels: dict[str, np.ndarray]
 
 
-def read_table(source: PathLike, *, sheet: str | None = None, decimal: str | None = None) -> Table:
-    """Read a CSV, TSV or xlsx table. `decimal` is "point" or "comma", for a file that leaves it in doubt."""
+def read_table(source: PathLike, *, sheet: str | None = None, decimal: str | None = None, plan: bool = False) -> Table:
+    """Read a CSV, TSV or xlsx table. `decimal` is "point" or "comma", for a file that leaves it in doubt.
+
+    In a `plan` the order of the rows decides the cycles, so a cycle column is a label and may hold numbers.
+    """
     path = Path(source)
     if decimal is not None and decimal not in MARKS.values():
         decimal = MARKS[choose("decimal mark", decimal, MARKS)]
@@ -48,6 +51,8 @@ def read_table(source: PathLike, *, sheet: str | None = None, decimal: str | Non
         while headers and not headers[-1]:
             headers.pop()
         columns = _columns(path, headers, data, decimal)
+        if plan:
+            columns |= {place: Column("", "cycle") for place, column in columns.items() if column.name == "cycle"}
         numbers, faults = _fill(columns, len(headers), itertools.chain(data, rows))
     if not numbers.size:
         raise InputError(f"{path} has a header but no rows.")

@@ -87,11 +87,10 @@ def next_limit(scenario: Scenario, policy: Policy, cycle: Real) -> Slack:
 def touched(scenario: Scenario, policy: Policy, cycle: Real) -> dict[str, Real]:
     """Whether the policy sits on each constraint, on a penalty limit, and on a kink of the freight tariff."""
     freight, lot = tariff(scenario), policy.lot_size
-    kinked = (freight.switch > 0) & (freight.switch < freight.capacity)
     return {
         **{name: slack.active for name, slack in slacks(scenario, policy, cycle).items()},
         "penalty_limit": next_limit(scenario, policy, cycle).active,
-        "full_trucks": kinked & (jnp.abs(lot - freight.tooth(lot) * freight.capacity) <= ROUNDING * lot),
+        "full_trucks": freight.has_dips & (jnp.abs(lot - freight.tooth(lot) * freight.capacity) <= ROUNDING * lot),
     }
 
 

@@ -34,6 +34,11 @@ class Freight(NamedTuple):
             self.truck_cost < self.capacity * self.ltl_cost, self.truck_cost / self.ltl_cost, self.capacity
         )
 
+    @property
+    def has_dips(self) -> Real:
+        """Whether whole trucks are cheaper for each item than other lots: not so if LTL or trucks are always best."""
+        return (self.switch > 0) & (self.switch < self.capacity)
+
     def tooth(self, lot: Real) -> Real:
         """The number of whole trucks at the bottom of the dip in F that holds this lot."""
         return jnp.floor((lot - self.switch) / self.capacity) + 1

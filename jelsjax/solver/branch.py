@@ -95,5 +95,5 @@ def _freight_switch(problem: Problem, one: Real, other: Real) -> Real:
     """
     freight = problem.freight
     first, second = freight.tooth(one), freight.tooth(other)
-    exists = (first != second) & (freight.switch > 0) & (freight.switch < freight.capacity)
+    exists = (first != second) & freight.has_dips
     return jnp.where(exists, jnp.floor((first + second) / 2) * freight.capacity + freight.switch, 0.0)

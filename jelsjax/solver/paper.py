@@ -13,7 +13,7 @@ from jelsjax.model.types import Policy
 from jelsjax.solver.lanes import select, settle
 from jelsjax.solver.lot import lowest_point
 from jelsjax.solver.newton import derivatives, solve_symmetric
-from jelsjax.solver.problem import Problem, Span
+from jelsjax.solver.problem import Problem, Span, with_objective
 from jelsjax.vocabulary.parameters import Real
 
 _STEPS, _HALVINGS = 24, 10
@@ -24,14 +24,7 @@ _REACH = 0.05
 
 def smooth_problem(problem: Problem) -> Problem:
     """The problem of step 1: S alone, with no freight, no Φ and no limit on the first lot."""
-    zero = np.zeros_like(problem.demand)
-    steps = tuple(step._replace(limit=zero, charge=zero) for step in problem.carbon.steps)
-    return problem._replace(
-        backlog=zero,
-        freight=problem.freight._replace(truck_cost=zero, ltl_cost=zero),
-        carbon=problem.carbon._replace(price=zero, steps=steps),
-        box=problem.box._replace(emissions=Span(zero - np.inf, zero + np.inf)),
-    )
+    return with_objective(problem, problem.cost)._replace(backlog=np.zeros_like(problem.demand))
 
 
 def descend(problem: Problem, start: Policy) -> Policy:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 
 from jelsjax.model.carbon import Scheme, scheme
 from jelsjax.model.constraints import ROUNDING, emission_scale, least_first_lot, least_rate
@@ -135,6 +136,18 @@ def pose(s: Scenario, cycle: Real) -> Problem:
     backlog = jnp.where(cycle == FIRST, s.demand * s.lead_time, 0.0)
     rates = cost_rates(s), emission_rates(s)
     return Problem(cycle, s.demand, s.lead_time, backlog, *rates, tariff(s), scheme(s), box)
+
+
+def with_objective(problem: Problem, rates: Rates) -> Problem:
+    """The problem of minimising `rates` alone, with no freight, no Φ and no limit on emissions."""
+    zero = np.zeros_like(problem.demand)
+    steps = tuple(step._replace(limit=zero, charge=zero) for step in problem.carbon.steps)
+    return problem._replace(
+        cost=rates,
+        freight=problem.freight._replace(truck_cost=zero, ltl_cost=zero),
+        carbon=Scheme(zero, steps),
+        box=problem.box._replace(emissions=Span(zero - np.inf, zero + np.inf)),
+    )
 
 
 def obstacle(problem: Problem) -> Real:

@@ -1,0 +1,181 @@
+"""Several cycles in a row, each with its own parameters, laid out in time."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jelsjax.engine.axes import Listed
+from jelsjax.engine.cells import Results, solve_cells
+from jelsjax.engine.datasets import dataset_attrs, to_dataset, variable_attrs
+from jelsjax.engine.designs import table_axis
+from jelsjax.engine.inputs import Values, check_values, merge
+from jelsjax.engine.single import Source, explain, load_values
+from jelsjax.engine.study import spread
+from jelsjax.vocabulary.errors import InputError, log
+from jelsjax.vocabulary.parameters import CYCLES, DEFAULT_GAP
+from jelsjax.vocabulary.results import RESULTS, WORDS, Status
+
+MAX_CYCLES, MAX_SHIPMENTS = 1000, 100_000
+
+#: Example 2 of Alamri (2023).
+EXAMPLE = {"demand": [1000, 1000, 1200]}
+
+_SCHEDULE = {
+    "start": ("the buyer starts on the cycle's demand", "time"),
+    "end": ("the buyer has used the cycle's last lot", "time"),
+    "restart_delay": ("production restarts this long after the buyer starts on the previous last lot", "time"),
+    "production_start": ("production starts", "time"),
+    "production_end": ("production ends", "time"),
+    "overlaps": ("production starts before the previous run ends", "1"),
+    "cycle_cost": ("cost of the cycle", "money"),
+    "cycle_emissions": ("emissions of the cycle", "CO2"),
+    "total_cost": ("cost of the plan", "money"),
+    "total_emissions": ("emissions of the plan", "CO2"),
+    "departure": ("the shipment leaves the vendor", "time"),
+    "arrival": ("the shipment reaches the buyer", "time"),
+    "time": ("time", "time"),
+    "vendor_stock": ("stock at the vendor", "items"),
+    "buyer_stock": ("stock at the buyer, less backorders", "items"),
+}
+
+
+def plan(
+    table: Any = None,
+    *,
+    scenario: Source = None,
+    method: str = "exact",
+    gap: float = DEFAULT_GAP,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    **parameters: Any,
+) -> xr.Dataset:
+    """Solve and schedule one cycle for each row of a table. The first row is a first cycle.
+
+    `table` is a file, a DataFrame, a mapping of columns or a list of rows; by default it is Example 2. What it
+    leaves out comes from `scenario`. The Dataset is over `cycle` (1, 2, ...), with each cycle's shipments along
+    `shipment` and the corners of both stock curves along `event`. Times are NaN from a cycle with no policy on.
+    """
+    base = load_values(scenario, parameters, decimal=decimal)
+    rows = _rows(EXAMPLE if table is None else table, base, sheet, decimal)
+    kinds = np.where(np.arange(rows.size) == 0, "first", "subsequent")
+    for row, (given, kind) in enumerate(zip(rows.coords.get("label_cycle", kinds), kinds, strict=True), start=1):
+        if given.casefold() in CYCLES and given.casefold() != kind:
+            raise InputError(f"cycle {row} of a plan is a {kind} cycle, and the table calls it {given}.")
+    values = {name: np.broadcast_to(array, rows.size) for name, array in merge(spread(base, (rows,))[0]).items()}
+    solved = solve_cells(values, kinds, method=method, gap=gap)
+    _report(values, solved)
+    if np.nansum(solved["shipments"]) > MAX_SHIPMENTS:
+        raise InputError(f"the plan has more than {MAX_SHIPMENTS:,} shipments, the limit. Lower max_shipments.")
+
+    labels = {
+        name: (
+            "cycle",
+            array,
+            {"long_name": rows.headers[name]} if name in rows.headers and name != "label_cycle" else {},
+        )
+        for name, array in rows.coords.items()
+        if name not in RESULTS
+    }
+    coords = {"cycle": np.arange(1, rows.size + 1), **labels}
+    attrs = dataset_attrs("plan", base, method=method, gap=gap)
+    result = to_dataset({name: solved[name] for name in RESULTS}, ["cycle"], coords, attrs)
+    schedule = _schedule(solved, values["demand"], values["lead_time"])
+    dims = {"departure": ("cycle", "shipment"), "arrival": ("cycle", "shipment")}
+    dims |= dict.fromkeys(("time", "vendor_stock", "buyer_stock"), ("event",))
+    for name, array in (schedule | _stock(solved, schedule)).items():
+        long_name, units = _SCHEDULE[name]
+        result[name] = (dims.get(name, ("cycle",) * np.ndim(array)), array, {"long_name": long_name, "units": units})
+    for row in np.flatnonzero(schedule["overlaps"]):
+        log.warning(
+            "Cycle %d would have to start production at %.6g, before the run of cycle %d ends at %.6g.",
+            *(row + 1, schedule["production_start"][row], row, schedule["production_end"][row - 1]),
+        )
+    return result.assign_coords(
+        shipment=("shipment", np.arange(1, result.sizes["shipment"] + 1), variable_attrs("shipment"))
+    )
+
+
+def _rows(table: Any, base: Values, sheet: str | None, decimal: str | None) -> Listed:
+    if isinstance(table, str | os.PathLike):
+        table = {"path": str(table), "sheet": sheet, "decimal": decimal}
+    elif isinstance(table, Sequence) and table and all(isinstance(row, Mapping) for row in table):
+        names = dict.fromkeys([*(name for row in table for name in row), "demand"])
+        table = {name: [row.get(name, base.get(name, np.nan)) for row in table] for name in names}
+    elif not isinstance(table, Mapping) and not hasattr(table, "columns"):
+        raise InputError(f"a plan is a file, a mapping of columns or a list of rows, not {table!r}.")
+    rows = table_axis(table, base, Path(), plan=True)
+    if rows.size > MAX_CYCLES:
+        raise InputError(f"the plan has {rows.size:,} cycles, above the limit of {MAX_CYCLES:,}.")
+    return rows
+
+
+def _report(values: Values, solved: Results) -> None:
+    for row in np.flatnonzero(solved["reason"]):
+        own = {name: array[row].item() if hasattr(array[row], "item") else array[row] for name, array in values.items()}
+        try:
+            check_values(own)
+        except InputError as error:
+            raise InputError(f"cycle {row + 1}: {error}") from None
+        cause = explain(WORDS["reason"][solved["reason"][row]], own)
+        if solved["status"][row] == Status.invalid:
+            raise InputError(f"cycle {row + 1} is invalid: {cause}.")
+        log.warning("Cycle %d is infeasible: %s.", row + 1, cause)
+
+
+def _schedule(solved: Results, demand: np.ndarray, lead_time: np.ndarray) -> dict[str, Any]:
+    """Every lot arrives as the buyer runs out, but for the very first, which leaves as soon as it is made."""
+    lam, lot, rate = solved["shipments"], solved["lot_size"], solved["production_rate"]
+    lasts, making = lot / demand, lot / rate
+    end = np.cumsum(lam * lasts)
+    start = np.concatenate([[0], end[:-1]]) + 0 * end
+    number = np.arange(int(np.nan_to_num(lam, nan=1).max()))
+    arrival = np.where(number < lam[:, None], start[:, None] + number * lasts[:, None], np.nan)
+    arrival[0, 0] = making[0] + lead_time[0]
+    departure = arrival - lead_time[:, None]
+    departure[0, 0] = making[0]
+    production_start = departure[:, 0] - making
+    production_end = production_start + lam * making
+    totals = {f"cycle_{name}": solved[name] * lam * lasts for name in ("cost", "emissions")}
+    return {
+        "start": start,
+        "end": end,
+        "restart_delay": np.concatenate([[np.nan], production_start[1:] - (end - lasts)[:-1]]),
+        "production_start": production_start,
+        "production_end": production_end,
+        "overlaps": np.concatenate([[False], production_start[1:] < production_end[:-1] - 1e-12 * end[:-1]]),
+        **totals,
+        **{name.replace("cycle", "total"): array.sum() for name, array in totals.items()},
+        "departure": departure,
+        "arrival": arrival,
+    }
+
+
+def _stock(solved: Results, schedule: dict[str, Any]) -> dict[str, np.ndarray]:
+    """Both stocks just before and just after each event. Between events they are straight lines."""
+    known = np.isfinite(schedule["end"])
+    batch = (solved["shipments"] * solved["lot_size"])[known]
+    events = ("start", "end", "production_start", "production_end", "departure", "arrival")
+    times = np.unique(np.concatenate([schedule[name].ravel() for name in events]))
+    times = times[np.isfinite(times)]
+
+    def flowed(start: str, end: str) -> np.ndarray:
+        spans = zip(schedule[start][known], schedule[end][known], batch, strict=True)
+        return np.repeat(sum((np.interp(times, (a, b), (0, size)) for a, b, size in spans), 0 * times), 2)
+
+    def shipped(event: str) -> np.ndarray:
+        sent = np.isfinite(schedule[event])
+        when, lots = schedule[event][sent], np.broadcast_to(solved["lot_size"][:, None], sent.shape)[sent]
+        order = np.argsort(when)
+        total = np.concatenate([[0], np.cumsum(lots[order])])
+        before, after = np.searchsorted(when[order], times, "left"), np.searchsorted(when[order], times, "right")
+        return np.column_stack([total[before], total[after]]).ravel()
+
+    return {
+        "time": np.repeat(times, 2),
+        "vendor_stock": flowed("production_start", "production_end") - shipped("departure"),
+        "buyer_stock": shipped("arrival") - flowed("start", "end"),
+    }

@@ -1,0 +1,131 @@
+"""How the optimum moves with each input: the envelope theorem for the cost, implicit functions for the rest."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jelsjax.analysis.local import LEVELS, slopes, smooth_inputs
+from jelsjax.analysis.optimality import HOLDERS, PRICED_LIMITS, Conditions, conditions, in_blocks
+from jelsjax.engine.cells import Results, cycle_codes, policy_of, scenario_columns, solve_cells
+from jelsjax.engine.inputs import Values, merge
+from jelsjax.engine.run import Run, run_study
+from jelsjax.engine.study import StudySource, load_cells
+from jelsjax.engine.work import Computation, Variable, result_variables
+from jelsjax.files.text import PathLike
+from jelsjax.solver.problem import Priced
+from jelsjax.solver.variants import runner_up
+from jelsjax.vocabulary.errors import InputError, choose
+from jelsjax.vocabulary.parameters import ALIASES, INPUTS, is_input
+
+OUTPUTS = ["cost", "emissions", "lot_size", "production_rate", "green_share"]
+
+#: A runner-up is sought up to the first share of the cost, and flagged below the second.
+WIDEST_MARGIN, NEAR_MARGIN = 0.01, 1e-4
+
+_OWN_VARIABLES = {
+    "derivative": Variable({"long_name": "derivative", "units": "output/parameter"}, dims=("output", "parameter")),
+    "elasticity": Variable({"long_name": "elasticity", "units": "1"}, dims=("output", "parameter")),
+    "shadow_price": Variable(
+        {"long_name": "cost saved by one more unit of a limit", "units": "money/time/limit"}, dims=("limit",)
+    ),
+    "active": Variable({"long_name": "the limit holds the optimum", "units": "1"}, "bool", ("limit",)),
+    "switch_margin": Variable({"long_name": "extra cost of the runner-up, up to 0.01", "units": "1"}),
+    "near_switch": Variable({"long_name": "the optimum is about to switch", "units": "1"}, "bool"),
+}
+
+
+def sensitivity(
+    study: StudySource = None,
+    output: PathLike | None = None,
+    *,
+    cycle: str | Sequence[str] | None = None,
+    wrt: Sequence[str] | None = None,
+    overwrite: bool = False,
+    progress: bool | None = None,
+    **more: Any,
+) -> xr.Dataset:
+    """Differentiate the optimum of a scenario, or of every cell of a study or result, in each parameter.
+
+    `derivative` and `elasticity` have the dimensions `output` and `parameter`; `wrt` keeps some parameters only.
+    They hold while the same limits bind. `near_switch` flags cells where that is about to end, or where a policy
+    with other shipments, trucks or penalties costs less than 0.01% more. Other keywords are those of `sweep`.
+    """
+    run = Run.taken_from(more, output=output, overwrite=overwrite, progress=progress)
+    loaded = load_cells(study, cycle, more)
+    if loaded.method != "exact":
+        raise InputError('derivatives are those of the true optimum: pass method="exact" (--method exact).')
+    varied = [name for axis in loaded.axes for name in axis.part(slice(0)).coords if is_input(name)]
+    smooth = {*smooth_inputs(merge(loaded.base, dict.fromkeys(varied, 0))), "carbon_tax"}
+    known = [*(name for name in INPUTS if name in smooth), *sorted(smooth - INPUTS.keys())]
+    names = list(
+        dict.fromkeys(
+            choose("smooth parameter", name, known) for name in np.ravel(known if wrt is None else wrt).tolist()
+        )
+    )
+    computation = Computation(
+        "sensitivity",
+        functools.partial(differentiate_cells, names=names, gap=loaded.gap),
+        result_variables(*OUTPUTS, "shipments", "trucks", "penalty_band", "status", "reason") | _OWN_VARIABLES,
+        coords={"output": OUTPUTS, "parameter": names, "limit": PRICED_LIMITS},
+    )
+    return run_study(loaded, computation, run)
+
+
+def differentiate_cells(values: Values, cycles: Any, *, names: list[str], gap: float, device: Any = None) -> Results:
+    values, cycles = merge(values), cycle_codes(cycles)
+    solved = solve_cells(values, cycles, gap=gap, device=device)
+    return solved | in_blocks(functools.partial(_differentiate, names, device), values, cycles, solved)
+
+
+def _differentiate(names: list[str], device: Any, values: Values, cycle: np.ndarray, solved: Results) -> Results:
+    held = conditions(values, cycle, solved, device)
+    inputs = smooth_inputs(values)
+    derivative = _total_derivatives(held, *slopes(values, policy_of(solved), cycle, device))
+    levels = np.nan_to_num(np.column_stack([values[name] for name in inputs]), posinf=0.0)
+    outputs = np.column_stack([solved[name] for name in OUTPUTS])[:, :, None]
+    elasticity = np.divide(derivative * levels[:, None], np.abs(outputs), where=outputs != 0, out=derivative * np.nan)
+    # A shorthand moves all its parameters at once.
+    moves = np.array([[part in ALIASES.get(name, (name,)) for name in names] for part in inputs], float)
+
+    gross = np.abs(solved["cost"] - solved["cost_allowance_sales"])
+    best = Priced(solved["cost"], solved["emissions"], policy_of(solved))
+    second = runner_up(scenario_columns(values, cycle.shape), cycle, best, best.cost + WIDEST_MARGIN * gross, device)
+    margin = np.divide(second - best.cost, gross, where=gross > 0, out=np.zeros_like(gross)).clip(0, WIDEST_MARGIN)
+    return {
+        "derivative": derivative @ moves + 0.0,
+        "elasticity": elasticity @ moves + 0.0,
+        "shadow_price": np.column_stack([held.prices[name] for name in PRICED_LIMITS]) + 0.0,
+        "active": np.column_stack([held.holds[name] for name in PRICED_LIMITS]),
+        "switch_margin": margin,
+        "near_switch": held.delicate | (margin < NEAR_MARGIN),
+    }
+
+
+def _total_derivatives(held: Conditions, terms: np.ndarray, gradients: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Differentiate the optimality conditions. Returns an array over (cell, output, input)."""
+
+    def level_slope(names: Sequence[str]) -> np.ndarray:
+        return np.sum([held.holds[name][:, None] * levels[:, LEVELS.index(name)] for name in set(names)], axis=0)
+
+    scales, free, local = held.scales[:, :, None], held.free[:, :, None], held.expansion.gradients
+    # A held decision follows its limit. The free ones move to keep the active constraints and the balance of costs.
+    forced = np.stack([level_slope(below + above) for below, above in HOLDERS], axis=1)
+    drift = terms[:, 1:] + local[:, 1:] @ forced
+    drift[:, 0] -= level_slope(("penalty_limit", "max_emissions"))
+    drift *= held.active[:, :, None]
+    tilt = gradients[:, 0] + np.einsum("ck,ckip->cip", held.multipliers, gradients[:, 1:])
+    tilt = (tilt * scales / held.size[:, None, None] + held.hessian @ (forced / scales)) * free
+
+    normals = local[:, 1:] * held.scales[:, None] * held.free[:, None] * held.active[:, :, None]
+    lengths = np.linalg.norm(normals, axis=2, keepdims=True)
+    lengths[lengths == 0] = 1
+    normals = normals / lengths
+    matrix = np.block([[held.hessian * free * free.mT, normals.mT], [normals, np.zeros((len(normals), 2, 2))]])
+    step = -np.linalg.pinv(matrix, rcond=1e-13, hermitian=True) @ np.concatenate([tilt, drift / lengths], axis=1)
+    decisions = forced + step[:, :3] * scales * free
+
+    cost = terms[:, :1] + local[:, :1] @ forced + held.multipliers[:, None] @ drift
+    return np.concatenate([cost, terms[:, 1:2] + local[:, 1:2] @ decisions, decisions], axis=1)

@@ -1,0 +1,90 @@
+"""The whole cost landscape of one scenario."""
+
+import json
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jelsjax.engine.axes import count
+from jelsjax.engine.cells import Results, column, cycle_codes, price_cells, scenario_columns, solve_cells
+from jelsjax.engine.datasets import dataset_attrs, to_dataset
+from jelsjax.engine.inputs import Values, build
+from jelsjax.engine.single import Source, load_values, require_policy
+from jelsjax.model.types import Policy
+from jelsjax.solver.variants import landscape
+from jelsjax.vocabulary.errors import InputError, choose
+from jelsjax.vocabulary.parameters import CYCLES
+from jelsjax.vocabulary.results import REASON_CODES, Status
+
+MAX_POINTS = 4_000_000
+_MARKED = ("cost", "shipments", "trucks", "lot_size", "production_rate", "green_share")
+
+
+def surface(
+    scenario: Source = None,
+    *,
+    cycle: str = "first",
+    shipments: int | Sequence[int] | None = None,
+    trucks: int | Sequence[int] | None = None,
+    num: int = 101,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    **parameters: Any,
+) -> xr.Dataset:
+    """Return the cost over (shipments, trucks, production_rate, green_share), each point at its best lot.
+
+    `shipments` and `trucks` default to the optimum's, their neighbours and the paper's. Rate and share take `num`
+    values between their bounds. The attributes `optimum` and `paper` hold those two policies, as JSON.
+    """
+    values, cycles = load_values(scenario, parameters, sheet, decimal), np.array([choose("cycle", cycle, CYCLES)])
+    best = require_policy(solve_cells(values, cycles), values, cycles)
+    paper, bounds = solve_cells(values, cycles, method="paper"), build(values)
+    points = count(num, "num", 2000, least=2)
+    coords = {
+        "shipments": _counts("shipments", shipments, best, paper, values["min_shipments"], values["max_shipments"]),
+        "trucks": _counts("trucks", trucks, best, paper, 0, math.inf),
+        "production_rate": np.unique(
+            np.linspace(max(values["rate_min"], values["demand"]), values["rate_max"], points)
+        ),
+        "green_share": np.unique(np.linspace(bounds.green_share_min, bounds.green_share_max, points)),
+    }
+    shape = tuple(map(len, coords.values()))
+    if math.prod(shape) > MAX_POINTS:
+        raise InputError(f"the surface has {math.prod(shape):,} points, above the limit of {MAX_POINTS:,}. Lower num.")
+    lam, n, rate, share = np.meshgrid(*coords.values(), indexing="ij", sparse=True)
+    lot = landscape(
+        scenario_columns(values, (1,)), cycle_codes(cycles), *(column(a, shape) for a in (lam, n, rate, share))
+    )
+    priced = price_cells(values, cycle, Policy(lam, lot.reshape(shape), rate, share))
+    exists = priced["status"] == Status.feasible
+    results = {
+        name: np.where(exists, priced[name], np.nan) for name in ("cost", "lot_size", "emissions", "penalty_band")
+    }
+    results |= {
+        "status": priced["status"],
+        "reason": np.where(exists, 0, REASON_CODES["policy_out_of_bounds"]).astype("uint8"),
+    }
+    marks = {
+        name: json.dumps({k: policy[k].item() for k in _MARKED})
+        for name, policy in (("optimum", best), ("paper", paper))
+    }
+    attrs = dataset_attrs("surface", values, limits=json.dumps(_charged_limits(values)), **marks)
+    return to_dataset(results, list(coords), {**coords, "cycle": cycle}, attrs)
+
+
+def _counts(name: str, asked: Any, best: Results, paper: Results, low: float, high: float) -> np.ndarray:
+    if asked is not None:
+        return np.unique(
+            [count(v, name, 10**9, least=int(name == "shipments")) for v in np.ravel(asked).tolist() or [None]]
+        )
+    around = np.array([*(best[name] + [-1, 0, 1]), *paper[name]])
+    return np.unique(around[(around >= low) & (around <= high)]).astype(int)
+
+
+def _charged_limits(values: Values) -> list[float]:
+    s = build(values)
+    limits = np.maximum([s.emission_cap, *s.penalty_limits], s.emission_cap)
+    return np.unique(limits[(np.array([s.cap_penalty, *s.penalty_charges]) > 0) & np.isfinite(limits)]).tolist()

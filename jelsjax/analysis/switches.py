@@ -1,0 +1,127 @@
+"""The values of one parameter at which the best policy changes in kind."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from jelsjax.engine.axes import count
+from jelsjax.engine.cells import solve_cells
+from jelsjax.engine.datasets import dataset_attrs, variable_attrs
+from jelsjax.engine.inputs import Values, check_value
+from jelsjax.engine.single import Source, check_cycles, load_values
+from jelsjax.vocabulary.errors import InputError
+from jelsjax.vocabulary.parameters import DEFAULT_CYCLES, PRODUCTION_MODES, describe
+
+QUANTITIES = ("feasible", "shipments", "trucks", "penalty_band", "production")
+
+#: A switch is bracketed to this share of its value. Nearer to it, the two costs agree within the solver's tolerance.
+PRECISION = 1e-6
+
+_SECTIONS, _MOST_SWITCHES = 16, 5000
+
+
+class Switch(NamedTuple):
+    quantity: str
+    low: float
+    high: float
+    before: str
+    after: str
+
+
+def switches(
+    scenario: Source = None,
+    *,
+    parameter: str,
+    start: float,
+    stop: float,
+    num: int = 201,
+    cycle: str | Sequence[str] = DEFAULT_CYCLES,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    **parameters: Any,
+) -> xr.Dataset:
+    """Find where the shipments, trucks, penalty band, cheapest production mode or feasibility change.
+
+    `num` values from `start` to `stop` are solved, and each change between neighbours is narrowed down. A change
+    that comes and goes between two neighbours is not seen. The first three are those of the scenario's own mode.
+    """
+    values, cycles = load_values(scenario, parameters, sheet, decimal), np.atleast_1d(check_cycles(cycle))
+    valid = describe(parameter).valid
+    if valid is None or valid.whole:
+        raise InputError(f"{parameter} does not vary smoothly, so it has no switch points. Sweep its values.")
+    low, high = (float(check_value(parameter, end)) for end in (start, stop))
+    if not low < high < np.inf:
+        raise InputError(f"start must be below stop, and both finite, not {start} and {stop}.")
+    grid = np.linspace(low, high, count(num, "num", 100_000, least=2))
+    found, costs = [], []
+    for name in cycles:
+        regimes, cost = _regimes(values, parameter, grid[None], name)
+        costs.append(cost[0])
+        brackets = [s for quantity in QUANTITIES for s in _changes(quantity, grid, regimes[quantity][0])]
+        found += [(name, switch) for switch in _narrowed(values, parameter, name, brackets, 1e-3 * (high - low))]
+
+    def listed(meaning: str, items: list[Any], dtype: type = str) -> tuple[str, np.ndarray, dict[str, str]]:
+        return "switch", np.array(items, dtype), {"long_name": meaning, "units": "1"}
+
+    middles = np.array([(switch.low + switch.high) / 2 for _, switch in found])
+    return xr.Dataset(
+        {
+            "in_cycle": listed("cycle", [name for name, _ in found]),
+            "value": ("switch", middles, variable_attrs(parameter)),
+            "quantity": listed("what changes", [switch.quantity for _, switch in found]),
+            "before": listed("just below the value", [switch.before for _, switch in found]),
+            "after": listed("just above the value", [switch.after for _, switch in found]),
+            "mode_cost": (("cycle", "point", "mode"), np.array(costs), variable_attrs("cost")),
+        },
+        {"cycle": cycles, "point": ("point", grid, variable_attrs(parameter)), "mode": list(PRODUCTION_MODES)},
+        dataset_attrs("switches", values, parameter=parameter, rows="switch"),
+    )
+
+
+def _regimes(
+    values: Values, parameter: str, points: np.ndarray, cycle: str
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """Return each quantity as words at each point, empty where there is no policy, and each mode's cost."""
+    solved = solve_cells(values | {parameter: points[..., None], "production": np.array(PRODUCTION_MODES)}, cycle)
+    own, cost = PRODUCTION_MODES.index(values["production"]), solved["cost"]
+    exists = np.isfinite(cost[..., own])
+    regimes = {"feasible": np.where(exists, "yes", "no")}
+    for name in ("shipments", "trucks", "penalty_band"):
+        regimes[name] = np.where(exists, np.nan_to_num(solved[name][..., own]).astype(int).astype(str), "")
+    # Modes that cost the same within the solver's tolerance go to the first of them.
+    ranked = np.nan_to_num(cost, nan=np.inf)
+    least = ranked.min(axis=-1, keepdims=True)
+    cheapest = (ranked <= least + 1e-9 * np.abs(least)).argmax(axis=-1)
+    regimes["production"] = np.where(np.isfinite(least[..., 0]), np.array(PRODUCTION_MODES)[cheapest], "")
+    return regimes, cost
+
+
+def _changes(quantity: str, points: np.ndarray, words: np.ndarray) -> list[Switch]:
+    places = np.flatnonzero((words[1:] != words[:-1]) & (words[1:] != "") & (words[:-1] != ""))
+    return [Switch(quantity, points[i], points[i + 1], str(words[i]), str(words[i + 1])) for i in places]
+
+
+def _narrowed(values: Values, parameter: str, cycle: str, brackets: list[Switch], floor: float) -> list[Switch]:
+    """Cut every bracket into sections, all at once, until each is narrow; then join those that only flicker."""
+
+    def tolerance(switch: Switch) -> float:
+        return PRECISION * max(abs(switch.high), floor)
+
+    while wide := [switch for switch in brackets if switch.high - switch.low > tolerance(switch)]:
+        if len(brackets) > _MOST_SWITCHES:
+            raise InputError(f"the policy switches more than {_MOST_SWITCHES:,} times. Take a shorter range.")
+        points = np.array([np.linspace(switch.low, switch.high, _SECTIONS + 1) for switch in wide])
+        regimes, _ = _regimes(values, parameter, points, cycle)
+        brackets = [switch for switch in brackets if switch.high - switch.low <= tolerance(switch)]
+        for row, switch in enumerate(wide):
+            brackets += _changes(switch.quantity, points[row], regimes[switch.quantity][row])
+    joined: list[Switch] = []
+    for switch in sorted(brackets):
+        last = joined[-1] if joined else None
+        if last and last.quantity == switch.quantity and switch.low - last.high < 30 * tolerance(switch):
+            joined[-1] = last._replace(high=switch.high, after=switch.after)
+        else:
+            joined.append(switch)
+    return sorted((switch for switch in joined if switch.before != switch.after), key=lambda switch: switch.low)

@@ -1,0 +1,47 @@
+"""The `--output` and `--figure` of an analysis: checked before it runs, and written after."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+import jelsjax
+from jelsjax.engine.export import FORMATS
+from jelsjax.engine.ownership import claim
+from jelsjax.engine.paths import FIGURE_FORMATS, check_output
+from jelsjax.vocabulary.errors import log
+
+
+def produce(arguments: argparse.Namespace, analyse: Callable[[], xr.Dataset], **drawing: str) -> xr.Dataset:
+    """Run an analysis, then save and draw its result as the options ask."""
+    if arguments.output:
+        claim(check_output(arguments.output, FORMATS), None, arguments.overwrite)
+    if arguments.figure:
+        check_output(arguments.figure, FIGURE_FORMATS)
+    result = analyse()
+    if arguments.output:
+        log.info("The result is in %s", jelsjax.convert(result, arguments.output, overwrite=arguments.overwrite))
+    _draw(result, arguments.figure, **drawing)
+    return result
+
+
+def over_cells(arguments: argparse.Namespace, analyse: Callable[..., xr.Dataset], **keywords: Any) -> xr.Dataset:
+    """Run an analysis of every cell of a study, which streams to its output by itself, and draw it if asked."""
+    tabular = arguments.output and Path(arguments.output).suffix.lower() in (".csv", ".xlsx")
+    if arguments.figure:
+        check_output(arguments.figure, FIGURE_FORMATS)
+    if tabular:  # a table cannot be read back lazily, and the command goes on to use the result
+        return produce(arguments, lambda: analyse(arguments.study, cycle=arguments.cycle, **keywords))
+    result = analyse(
+        arguments.study, arguments.output, cycle=arguments.cycle, overwrite=arguments.overwrite, **keywords
+    )
+    _draw(result, arguments.figure)
+    return result
+
+
+def _draw(result: xr.Dataset, figure: str | None, **drawing: Any) -> None:
+    if figure:
+        jelsjax.plot(result, figure, **drawing)
+        log.info("The figure is in %s", figure)

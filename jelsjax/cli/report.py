@@ -1,0 +1,17 @@
+"""Write a stored result up as one self-contained HTML page."""
+
+import argparse
+
+import jelsjax
+
+EXAMPLE = "jelsjax report results/first.zarr"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("result", metavar="RESULT", help="a .zarr store or .nc file")
+    parser.add_argument("-o", "--output", metavar="FILE", help="the page to write (default: beside the result)")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    print(f"The report is in {jelsjax.report(arguments.result, arguments.output)}")
+    return 0

@@ -1,0 +1,66 @@
+"""Derivatives and elasticities of the optimum in every parameter, and the shadow price of each limit that holds it.
+
+For a study, they are computed in every cell and written to --output.
+"""
+
+import argparse
+from typing import TYPE_CHECKING
+
+import jelsjax
+from jelsjax.cli import options
+from jelsjax.cli.printing import print_json, print_summary, table
+from jelsjax.vocabulary.errors import log
+from jelsjax.vocabulary.results import LIMITS
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+EXAMPLE = "jelsjax sensitivity --set wear_cost_green=0.003 --figure results/tornado.png"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_cells(parser)
+    parser.add_argument("--wrt", type=options.names, metavar="A,B", help="only these parameters (default: all)")
+    options.add_method(parser, default=None)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from jelsjax.cli.outputs import over_cells
+
+    settings = {"wrt": arguments.wrt, "method": arguments.method}
+    with over_cells(arguments, jelsjax.sensitivity, **settings, **options.inputs(arguments)) as result:
+        if arguments.json:
+            print_json(result)
+        elif result["status"].size == result.sizes.get("cycle"):
+            for place in range(result.sizes["cycle"]):
+                _print_cycle(
+                    result.isel(cycle=place).squeeze([d for d in result["status"].dims if d != "cycle"]), arguments.wrt
+                )
+        else:
+            print_summary(result, arguments.output)
+            if not arguments.output:
+                log.warning("Give --output to keep the derivatives of every cell.")
+            return 0
+        return int(result["cost"].isnull().all())
+
+
+def _print_cycle(cell: "xr.Dataset", asked: list[str] | None) -> None:
+    print(f"The {cell['cycle'].item()} cycle")
+    if cell["cost"].isnull():
+        print("has no feasible policy.\n")
+        return
+    slopes, elasticities = cell["derivative"].sel(output="cost").to_pandas(), cell["elasticity"].to_pandas()
+    ranked = elasticities.loc["cost"].abs().sort_values(ascending=False, kind="stable").index
+    moving = [name for name in ranked if asked or slopes[name] or elasticities[name].abs().max() > 1e-12]
+    rows = [
+        [name, slopes[name], *(f"{round(e, 4) + 0.0:.4f}" if e == e else "-" for e in elasticities[name])]
+        for name in moving
+    ]
+    print(table([["", "d cost", "elasticity of"], ["parameter", "/ d parameter", *elasticities.index], *rows]))
+    prices = cell["shadow_price"][cell["active"].to_numpy()]
+    if prices.size:
+        print("\nShadow prices: the cost saved by one more unit of each limit")
+        print(table([[f"  {p['limit'].item()}", p, LIMITS[p["limit"].item()]] for p in prices], left=(0, 2)))
+    margin = cell["switch_margin"].item()
+    print(f"\nThe runner-up costs {'at least ' * (margin > 0.00999999)}{margin:.3%} more.")
+    print("The optimum is about to switch: these derivatives hold only very near it.\n" if cell["near_switch"] else "")

@@ -1,0 +1,156 @@
+"""Which inputs matter: tornado bars, elasticities, Sobol indices, and a sample's scatter."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from jelsjax.engine.datasets import base_parameters
+from jelsjax.plots.lines import finish, mark_missing, positions
+from jelsjax.plots.style import PALETTE, canvas, headline, label, legend, text
+from jelsjax.plots.views import View, values_of
+from jelsjax.vocabulary.parameters import ALIASES, is_input
+
+MOST_BARS = 14
+
+
+def _bar_canvas(view: View, ax: Axes | None, bars: int) -> tuple[Figure, np.ndarray]:
+    return canvas(ax, *view.shape, size=(4.8, 1.2 + 0.3 * min(bars, MOST_BARS)))
+
+
+def _name_bars(ax: Axes, names: list[str], axis_label: str, origin: float = 0.0) -> None:
+    ax.set_yticks(range(len(names)), names, fontsize="small")
+    ax.set_ylim(max(len(names), 1) - 0.4, -0.6)
+    ax.axvline(origin, color="black", lw=0.8)
+    ax.set_xlabel(axis_label)
+    ax.use_sticky_edges = False
+    ax.locator_params(axis="x", nbins=5)
+
+
+def swings(cells: xr.Dataset, variable: str) -> dict[str, list[tuple[bool, float]]]:
+    """For each input of a one-at-a-time study, widest first: whether each case raised it, and the result's change."""
+    varied, values, base = cells["varied"].to_numpy(), values_of(cells, variable, "case"), base_parameters(cells)
+    changes: dict[str, list[tuple[bool, float]]] = {}
+    for case, name in enumerate(map(str, varied[1:]), start=1):
+        parts = [part for part in (name, *ALIASES.get(name, ())) if part in cells.coords and part != "production"]
+        raised = not parts or float(cells[parts[0]][case]) >= base.get(
+            parts[0], base.get(ALIASES.get(name, [name])[0], 0)
+        )
+        changes.setdefault(name, []).append((raised, values[case] - values[0]))
+    return dict(sorted(changes.items(), key=lambda item: -np.ptp(np.nan_to_num([0, *(c for _, c in item[1])]))))
+
+
+def tornado(view: View, variable: str, ax: Axes | None) -> Figure:
+    """How far a result moves from the base when one input is lowered or raised."""
+    figure, axes = _bar_canvas(view, ax, len(set(view.data["varied"].to_numpy())))
+    for panel, cells in view.panels(axes):
+        origin = float(np.nan_to_num(values_of(cells, variable, "case")[0]))
+        shown = list(swings(cells, variable).items())[:MOST_BARS]
+        for place, (_, changes) in enumerate(shown):
+            for raised, change in sorted(changes, key=lambda pair: -abs(np.nan_to_num(pair[1]))):
+                panel.barh(
+                    place + 0.36 * (raised - 0.5),
+                    np.nan_to_num(change),
+                    0.36,
+                    origin,
+                    color=PALETTE[raised],
+                    ec="white",
+                    lw=0.5,
+                )
+        names = [
+            name + " (some have no result)" * bool(np.isnan([c for _, c in changes]).any()) for name, changes in shown
+        ]
+        _name_bars(panel, names, label(cells[variable]), origin)
+    legend(figure, ax, {"input lowered": Patch(color=PALETTE[0]), "input raised": Patch(color=PALETTE[1])}, below=True)
+    headline(figure, ax, view.title)
+    return figure
+
+
+def _largest(values: np.ndarray) -> np.ndarray:
+    return np.argsort(-np.abs(np.nan_to_num(values)), kind="stable")[:MOST_BARS]
+
+
+def elasticities(view: View, output: str, ax: Axes | None) -> Figure:
+    """The largest elasticities of one output, as a tornado."""
+    figure, axes = _bar_canvas(view, ax, view.data.sizes["parameter"])
+    for panel, cells in view.panels(axes):
+        values = cells["elasticity"].sel(output=output).to_numpy()
+        order = [place for place in _largest(values) if abs(values[place]) > 1e-12]
+        panel.barh(range(len(order)), values[order], 0.7, color=[PALETTE[int(v > 0)] for v in values[order]])
+        warning = "\n(the optimum is about to switch)" * bool(cells["near_switch"])
+        _name_bars(panel, list(cells["parameter"].to_numpy()[order]), f"% change in {output} for 1% more{warning}")
+        if not order:
+            _explain(panel, "no optimum" if np.isnan(cells["cost"]) else f"{output} does not move")
+    headline(figure, ax, view.title)
+    return figure
+
+
+def sobol_bars(view: View, output: str, ax: Axes | None) -> Figure:
+    """First-order and total indices, with their 95% confidence intervals."""
+    figure, axes = _bar_canvas(view, ax, 1 + view.data.sizes["parameter"])
+    entries = {}
+    for panel, part in view.panels(axes):
+        cells = part.sel(output=output)
+        order = _largest(cells["total"].to_numpy())
+        for side, name in enumerate(("first_order", "total")):
+            value, error = (np.nan_to_num(cells[n].to_numpy()[order]) for n in (name, f"{name}_confidence"))
+            bars = panel.barh(
+                np.arange(len(order)) + 0.38 * (side - 0.5),
+                value,
+                0.38,
+                xerr=error,
+                color=PALETTE[side],
+                error_kw={"lw": 0.8},
+            )
+            entries[name.replace("_", " ")] = bars
+        _name_bars(panel, list(cells["parameter"].to_numpy()[order]), f"share of the variance of {output}")
+        if note := cells["note"].item():
+            _explain(panel, f"No indices: {note}")
+    legend(figure, ax, entries, below=True)
+    headline(figure, ax, view.title)
+    return figure
+
+
+def _explain(ax: Axes, words: str) -> None:
+    box = {"facecolor": "white", "edgecolor": "none"}
+    ax.text(
+        0.5,
+        0.5,
+        textwrap.fill(text(words), 44),
+        transform=ax.transAxes,
+        ha="center",
+        va="center",
+        fontsize="small",
+        bbox=box,
+    )
+
+
+def rank_correlations(cells: xr.Dataset, variable: str, dim: str) -> dict[str, float]:
+    """Spearman's correlation of a result with each numeric input along a dimension, strongest first."""
+    names = [str(n) for n, c in cells.coords.items() if c.dims == (dim,) and is_input(str(n)) and c.dtype.kind == "f"]
+    table = pd.DataFrame({name: values_of(cells, name, dim) for name in (*names, variable)}).dropna(subset=variable)
+    found = table.rank().corr()[variable].drop(variable).fillna(0)
+    return dict(sorted(found.items(), key=lambda item: -abs(item[1])))
+
+
+def scatter(view: View, variable: str, inputs: list[str], ax: Axes | None) -> Figure:
+    """A result against sampled inputs: one column of panels for each input, and one row for each of the view's."""
+    figure, axes = canvas(ax, view.shape[0], len(inputs), size=(3.0, 2.8), sharex="col", sharey=True)
+    missing: dict[str, Any] = {}
+    for column, name in enumerate(inputs):
+        dim = str(view.data[name].dims[0])
+        for panel, cells in view.panels(axes[:, [column]]):
+            words, places = np.unique(cells[name].to_numpy(), return_inverse=True)
+            x = positions(panel, xr.DataArray(words, name=name, attrs=cells[name].attrs))[places]
+            panel.plot(x, values_of(cells, variable, dim), ".", color=PALETTE[0], ms=3, alpha=0.5, rasterized=True)
+            panel.set_ylabel(label(cells[variable]))
+            missing |= mark_missing(panel, x, cells["status"].to_numpy())
+    finish(axes, ax)
+    legend(figure, ax, missing, below=True)
+    headline(figure, ax, view.title)
+    return figure

@@ -1,0 +1,66 @@
+"""Figures of a plan's stock, and of the switch points along a parameter."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from jelsjax.plots.lines import broken, finish
+from jelsjax.plots.style import PALETTE, canvas, headline, label, legend
+from jelsjax.plots.views import View
+
+
+def stock(plan: xr.Dataset, ax: Axes | None, span: tuple[float, float] | None = None) -> Figure:
+    """Stock at the vendor and the buyer over a plan, or over a `span` of time, with backorders below zero."""
+    figure, axes = canvas(ax, 1 if ax else 2, size=(7.5, 2.3), sharex=True)
+    time, vendor, buyer = plan["time"].to_numpy(), axes.flat[0], axes.flat[-1]
+    entries: dict[str, Any] = {}
+    for panel, name, shade in ((vendor, "vendor", PALETTE[0]), (buyer, "buyer", PALETTE[2])):
+        (entries[name],) = panel.plot(time, plan[f"{name}_stock"], color=shade)
+        panel.set_ylabel("stock [items]" if ax else f"{name}'s stock [items]")
+        panel.axhline(0, color="black", lw=0.6)
+        for start in plan["start"].dropna("cycle")[1:]:
+            entries["a cycle starts"] = panel.axvline(start, color="#5a5a5a", ls=":", lw=1)
+    net = plan["buyer_stock"].to_numpy()
+    if (net < -1e-9 * np.abs(net).max(initial=0)).any():
+        entries["backorders"] = buyer.fill_between(time, np.minimum(net, 0), color=PALETTE[5], alpha=0.6, lw=0)
+    for run in zip(plan["production_start"].dropna("cycle"), plan["production_end"].dropna("cycle"), strict=True):
+        entries["production runs"] = vendor.axvspan(*run, color=PALETTE[4], alpha=0.2, lw=0)
+    buyer.set_xlabel("time")
+    if span:
+        buyer.set_xlim(*span)
+    legend(figure, ax, entries)
+    headline(figure, ax, "Stock over the plan" + ", by the paper's procedure" * (plan.attrs["method"] == "paper"))
+    return figure
+
+
+def switch_points(switches: xr.Dataset, ax: Axes | None) -> Figure:
+    """Each production mode's best cost along the parameter, with a line at each switch."""
+    view = View(switches, None, "cycle" if "cycle" in switches.dims else None)
+    figure, axes = canvas(ax, *view.shape, size=(7.5, 3.4), sharex=True)
+    x, entries = switches["point"].to_numpy(), {}
+    for panel, cells in view.panels(axes):
+        own = cells.isel(switch=(cells["in_cycle"] == cells["cycle"]).to_numpy())
+        jumps = own["value"].to_numpy()[own["quantity"].to_numpy() == "penalty_band"]
+        joined = np.diff(np.searchsorted(np.sort(jumps), x)) == 0
+        for mode, shade, dash in zip(cells["mode"].to_numpy(), PALETTE, ("-", "--", "-."), strict=False):
+            (entries[mode],) = panel.plot(
+                *broken(x, cells["mode_cost"].sel(mode=mode).to_numpy(), joined), color=shade, ls=dash
+            )
+        last = -np.inf
+        for value, quantity, before, after in zip(
+            *(own[n].to_numpy() for n in ("value", "quantity", "before", "after")), strict=True
+        ):
+            panel.axvline(value, color="#5a5a5a", lw=0.7, ls=":")
+            entries["a switch"] = Line2D([], [], color="#5a5a5a", lw=0.7, ls=":")
+            if value - last > np.ptp(x) / 50:  # where there is room for the words
+                place = {"transform": panel.get_xaxis_transform(), "rotation": 90, "ha": "right", "va": "top"}
+                panel.text(value, 0.99, f"{quantity} {before} → {after}", fontsize="x-small", **place)
+                last = value
+        panel.set(xlabel=label(switches["point"].rename(switches.attrs["parameter"])), ylabel="best cost [money/time]")
+    finish(axes, ax)
+    legend(figure, ax, entries, "production")
+    return figure

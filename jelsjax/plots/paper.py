@@ -1,0 +1,83 @@
+"""Our own versions of Figures 1–10 of Alamri (2023)."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from jelsjax.plots.curves import stock
+from jelsjax.plots.style import PALETTE, canvas, headline, label, legend
+from jelsjax.vocabulary.results import EMISSION_PARTS
+
+_METHODS = {"paper": "the paper's procedure", "exact": "true optimum"}
+_SETTINGS = {4: "lot_size", 5: "emissions", 6: "cost", 7: "production_rate", 8: "green_share"}
+
+
+def figures(plan: xr.Dataset, settings: xr.Dataset, modes: xr.Dataset) -> dict[str, Figure]:
+    """Return each figure by file name. `settings` is over (method, setting, cycle), and `modes` has the modes."""
+    start, end = plan["start"].to_numpy(), plan["end"].to_numpy()
+    drawn = {
+        "01_first_cycle_stock": (stock(plan, None, (0, end[0])), "Stock in the first cycle"),
+        "02_subsequent_cycle_stock": (
+            stock(plan, None, (start[1] - 0.6, end[2])),
+            "Stock in the second and third cycles",
+        ),
+        "03_emissions_by_source": (_sources(settings.isel(setting=0)), "Emissions by source in Example 1"),
+        **{
+            f"{n:02}_{name}": (_compared(settings, [name]), f"{name} in the settings of Tables 5–7")
+            for n, name in _SETTINGS.items()
+        },
+        "09_production_modes": (
+            _compared(modes, ["lot_size", "production_rate", "emissions"]),
+            "Hybrid, regular and green production",
+        ),
+        "10_production_modes_cost": (
+            _compared(modes, ["cost"]),
+            "The cost of each production mode, with Table 4's penalties",
+        ),
+    }
+    for name, (figure, title) in drawn.items():
+        headline(figure, None, f"Figure {int(name[:2])}. {title}")
+    return {f"figure_{name}": figure for name, (figure, _) in drawn.items()}
+
+
+def _paired_bars(ax: Any, cells: xr.DataArray, names: list[str]) -> dict[str, Any]:
+    """One bar for each method, beside each name."""
+    places, entries = np.arange(len(names)), {}
+    for side, (method, words) in enumerate(_METHODS.items()):
+        entries[words] = ax.barh(places + 0.4 * (side - 0.5), cells.sel({"method": method}), 0.4, color=PALETTE[1 - side])
+        ax.bar_label(
+            entries[words],
+            fmt=lambda value: f"{value:,.0f}" if value >= 100 else f"{value:.3g}",
+            fontsize="x-small",
+            padding=2,
+        )
+    ax.set_yticks(places, names)
+    ax.set_ylim(len(names) - 0.4, -0.6)
+    ax.margins(x=0.15)
+    return entries
+
+
+def _compared(cases: xr.Dataset, variables: list[str]) -> Figure:
+    figure, axes = canvas(
+        None, len(variables), 2, size=(4.0, 0.9 + 0.45 * cases.sizes["setting"]), sharex="row", sharey=True
+    )
+    for (i, j), ax in np.ndenumerate(axes):
+        entries = _paired_bars(ax, cases[variables[i]].isel(cycle=j), list(cases["setting"].to_numpy()))
+        ax.set_xlabel(label(cases[variables[i]]))
+        ax.set_title(f"{cases['cycle'].to_numpy()[j]} cycle" * (i == 0), fontsize="small")
+    legend(figure, None, entries, below=True)
+    return figure
+
+
+def _sources(example: xr.Dataset) -> Figure:
+    figure, axes = canvas(None, 1, 2, size=(4.0, 3.6), sharex=True, sharey=True)
+    for ax, cycle in zip(axes.flat, example["cycle"].to_numpy(), strict=True):
+        entries = _paired_bars(
+            ax, example[list(EMISSION_PARTS)].sel(cycle=cycle).to_dataarray(), list(EMISSION_PARTS.values())
+        )
+        ax.set(xlabel=label(example["emissions"]))
+        ax.set_title(f"{cycle} cycle", fontsize="small")
+    legend(figure, None, entries, below=True)
+    return figure

@@ -1,0 +1,119 @@
+"""Colours, labels and canvases that every figure shares."""
+
+import io
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from jelsjax.engine.paths import FIGURE_FORMATS, appearing_whole, check_output
+from jelsjax.files.text import PathLike
+from jelsjax.vocabulary.errors import InputError
+from jelsjax.vocabulary.parameters import is_input
+from jelsjax.vocabulary.results import RESULTS, Status
+
+#: Okabe and Ito's palette and four of Paul Tol's colours, all told apart by colour-blind readers. None is grey.
+PALETTE = (
+    *("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442"),
+    *("#332288", "#882255", "#999933", "#44AA99"),
+)
+
+#: Cells with no result: their colour on a map, and their marker under a line.
+MISSING = {
+    Status.infeasible: ("#c4c4c4", "x"),
+    Status.invalid: ("#5a5a5a", "^"),
+    Status.not_computed: ("#fbeef0", "o"),
+}
+
+MAX_PANELS = 36
+
+
+class ShownFigure(Figure):
+    """A Figure that needs no display, and that a notebook shows without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        return png(self, dpi=80)
+
+
+def png(figure: Figure, dpi: int) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
+    return buffer.getvalue()
+
+
+def save(figure: Figure, output: PathLike) -> None:
+    path = check_output(output, FIGURE_FORMATS)
+    with appearing_whole(path) as draft:
+        figure.savefig(draft, dpi=150)
+
+
+def canvas(
+    ax: Axes | None, rows: int = 1, columns: int = 1, size: tuple[float, float] = (4.0, 3.2), **layout: Any
+) -> tuple[Figure, np.ndarray]:
+    """Return a figure and its grid of panels: the user's one `ax`, or new ones."""
+    if ax is not None:
+        if rows * columns > 1:
+            raise InputError(f"this plot has {rows * columns} panels, and ax is one. Select one of them first.")
+        figure: Any = ax.get_figure(root=True)
+        return figure, np.array([[ax]])
+    if rows * columns > MAX_PANELS:
+        raise InputError(
+            f"this plot would have {rows * columns} panels, above the limit of {MAX_PANELS}. Select fewer."
+        )
+    figure = ShownFigure((max(size[0] * columns + 1.4, 6.6), max(size[1] * rows + 0.7, 4.3)), layout="constrained")
+    panels = figure.subplots(rows, columns, squeeze=False, **layout)
+    for panel in panels.flat:
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure, panels
+
+
+def colours(count: int) -> list[Any]:
+    return list(PALETTE[:count]) if count <= len(PALETTE) else list(colormaps["viridis"](np.linspace(0, 1, count)))
+
+
+def text(value: Any) -> str:
+    """A value as words for a figure. A user's `$` stays a dollar sign, and does not start a formula."""
+    value = value.item() if hasattr(value, "item") else value
+    return f"{value:.6g}" if isinstance(value, float) else str(value).replace("$", r"\$")
+
+
+def name_of(array: xr.DataArray) -> str:
+    """The name that a user knows an array by."""
+    name = str(array.name)
+    return text(name if is_input(name) or name in RESULTS else array.attrs.get("long_name", name))
+
+
+def label(array: xr.DataArray) -> str:
+    units = array.attrs.get("units", "1")
+    return name_of(array) if units == "1" else f"{name_of(array)} [{text(units)}]"
+
+
+def headline(figure: Figure, ax: Axes | None, title: str) -> None:
+    """Title the whole figure, or only the user's own axes."""
+    if title and ax is None:
+        figure.suptitle(title, fontsize="medium", wrap=True)
+    elif title and ax is not None:
+        ax.set_title(title, fontsize="medium", wrap=True)
+
+
+def legend(figure: Figure, ax: Axes | None, entries: dict[str, Any], title: str = "", below: bool = False) -> None:
+    """Put one legend beside the figure, or inside the user's own axes."""
+    if not entries:
+        return
+    common: dict[str, Any] = {
+        "title": title or None,
+        "fontsize": "small",
+        "title_fontsize": "small",
+        "frameon": ax is not None,
+    }
+    if ax is not None:
+        ax.legend(list(entries.values()), list(entries), **common)
+    elif below:
+        figure.legend(
+            list(entries.values()), list(entries), loc="outside lower center", ncols=min(len(entries), 4), **common
+        )
+    else:
+        figure.legend(list(entries.values()), list(entries), loc="outside right center", **common)

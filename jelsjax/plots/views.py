@@ -1,0 +1,150 @@
+"""Decide what part of a result to show, and along which axes. Only that part is ever read."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from jelsjax.engine.datasets import base_parameters, row_sizes
+from jelsjax.plots.style import name_of, text
+from jelsjax.vocabulary.errors import InputError, choose, log
+from jelsjax.vocabulary.parameters import ALIASES
+
+#: An axis with more values than this is thinned; a figure has no more pixels.
+MAX_ALONG_AXIS = 2000
+
+_MAX_FACETS = 4
+
+
+def cell_dims(result: xr.Dataset) -> list[str]:
+    """The dimensions along which a result's cells lie, those of one value left out."""
+    return [str(dim) for dim, size in row_sizes(result).items() if size > 1 and dim not in ("output", "parameter")]
+
+
+def coordinate(result: xr.Dataset, name: str) -> xr.DataArray:
+    """The values along a dimension or coordinate. A dimension with none of its own shows its first coordinate."""
+    if name not in result.coords and name not in ("row", "case", "sample"):
+        for other in result.coords.values():
+            if other.dims == (name,):
+                return other
+    if name == "row":
+        return next((c for c in result.coords.values() if c.dims == (name,) and c.dtype.kind in "OT"), result[name])
+    return result[name]
+
+
+def is_numeric(result: xr.Dataset, dim: str) -> bool:
+    return coordinate(result, dim).dtype.kind in "fiu"
+
+
+def dim_of(result: xr.Dataset, name: str) -> str:
+    """The dimension that a user's name lies along."""
+    known = [*map(str, result.dims), *(str(n) for n, c in result.coords.items() if c.ndim == 1)]
+    return str(result[choose("dimension", name, dict.fromkeys(known))].dims[0])
+
+
+def select(result: xr.Dataset, chosen: Mapping[str, Any]) -> xr.Dataset:
+    """Keep one value, or a list of them, of each named coordinate. A number takes the nearest."""
+    for name, wanted in chosen.items():
+        dim, values = dim_of(result, name), result[name].to_numpy()
+        places = [_place(name, values, one) for one in np.ravel(np.array(wanted, object))]
+        result = result.isel({dim: places if len(places) > 1 else places[0]})
+    return result
+
+
+def _place(name: str, values: np.ndarray, wanted: Any) -> int:
+    if values.dtype.kind not in "fiu":
+        words = list(map(str, values))
+        return words.index(choose(f"value of {name}", str(wanted), dict.fromkeys(words)))
+    try:
+        place = int(np.nanargmin(np.abs(values - float(wanted))))
+    except ValueError:
+        raise InputError(f"{name} is selected by a number, not {wanted!r}.") from None
+    if values[place] != float(wanted):
+        log.warning("%s has no value %s, so its nearest is shown: %s.", name, wanted, values[place])
+    return place
+
+
+def typical(result: xr.Dataset, dim: str) -> int:
+    """The place along a dimension that is nearest to the base scenario, or else the first."""
+    along = coordinate(result, dim)
+    base = base_parameters(result).get(ALIASES.get(str(along.name), (str(along.name),))[0])
+    if base is None:
+        return 0
+    distance = np.abs(along.to_numpy() - base) if is_numeric(result, dim) else along.to_numpy() != base
+    return int(np.nan_to_num(distance, nan=np.inf).argmin())
+
+
+class View(NamedTuple):
+    """A small part of a result, with the dimensions that run across and down its panels."""
+
+    data: xr.Dataset
+    col: str | None
+    row: str | None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.data.sizes.get(self.row, 1), self.data.sizes.get(self.col, 1)
+
+    @property
+    def title(self) -> str:
+        """The study's title, and the values at which the other dimensions are held."""
+        held = [f"{name_of(c)} = {text(c)}" for c in self.data.coords.values() if c.ndim == 0]
+        shown = ", ".join(held[:6]) + ", …" * (len(held) > 6)
+        return "\n".join(filter(None, [text(self.data.attrs.get("title", "")), shown]))
+
+    def panels(self, axes: np.ndarray) -> Iterator[tuple[Any, xr.Dataset]]:
+        for (i, j), ax in np.ndenumerate(axes):
+            places = {dim: place for dim, place in ((self.row, i), (self.col, j)) if dim}
+            facets = (coordinate(self.data, dim)[place] for dim, place in places.items())
+            words = [f"{name_of(c)} = {text(c)}" for c in facets]
+            if words:
+                ax.set_title(", ".join(words), fontsize="small")
+            yield ax, self.data.isel(places)
+
+
+def arrange(
+    result: xr.Dataset,
+    variables: Sequence[str],
+    drawn: Sequence[str],
+    col: str | None = None,
+    row: str | None = None,
+    *,
+    facets: bool = True,
+) -> View:
+    """Load the variables along the `drawn` dimensions. Short others become panels, and the rest are held."""
+    col, row = (dim and dim_of(result, dim) for dim in (col, row))
+    used = [dim for dim in (*drawn, col, row) if dim]
+    if len(set(used)) < len(used):
+        raise InputError(f"each dimension can be drawn once, and these are {', '.join(used)}.")
+    spare = [dim for dim in cell_dims(result) if dim not in used and result.sizes[dim] <= _MAX_FACETS] * facets
+    spare.sort(key=lambda dim: (is_numeric(result, dim), -result.sizes[dim]))
+    col = col or (spare.pop(0) if spare else None)
+    row = row or (spare.pop(0) if spare else None)
+    places: dict[str, Any] = {}
+    for dim, size in row_sizes(result).items():
+        if dim in drawn and size > MAX_ALONG_AXIS:
+            places[str(dim)] = slice(None, None, math.ceil(size / MAX_ALONG_AXIS))
+            log.warning("%s has %s values, so one in %d is drawn.", dim, f"{size:,}", places[str(dim)].step)
+        elif dim not in (*drawn, col, row, "output", "parameter"):
+            places[str(dim)] = typical(result, str(dim))
+    kept = [name for name in (*variables, "status") if name in result.data_vars]
+    return View(result[list(dict.fromkeys(kept))].isel(places).compute(), col, row)
+
+
+def values_of(cells: xr.Dataset, name: str, *dims: str) -> np.ndarray:
+    """A variable or coordinate as floats over the given dimensions."""
+    return cells[name].variable.set_dims({dim: cells.sizes[dim] for dim in dims}).to_numpy().astype(float)
+
+
+REGIME = ("shipments", "trucks", "penalty_band")
+
+
+def same_regime(cells: xr.Dataset, dims: Sequence[str], axis: int) -> np.ndarray:
+    """Whether each pair of neighbours along an axis has the same shipments, trucks and penalties, as far as stored."""
+    same = np.diff(values_of(cells, "status", *dims), axis=axis) == 0
+    for name in REGIME:
+        if name in cells:
+            same &= np.diff(values_of(cells, name, *dims), axis=axis) == 0
+    return same

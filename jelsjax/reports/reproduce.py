@@ -1,0 +1,46 @@
+"""Reproduce the paper, and write its tables and figures."""
+
+from pathlib import Path
+
+import xarray as xr
+
+from jelsjax.analysis.paper import cases, compare, printed_rows
+from jelsjax.analysis.plan import plan
+from jelsjax.engine.export import export
+from jelsjax.engine.paths import check_output
+from jelsjax.files.text import PathLike
+from jelsjax.vocabulary.parameters import DEFAULTS, PRODUCTION_MODES
+
+
+def reproduce(output: PathLike | None = None) -> xr.Dataset:
+    """Recompute Examples 1–5 of Alamri (2023), with one `check` for each printed number.
+
+    Each has the `printed`, `recomputed` and `optimum` values, the `findings` behind a difference, and whether it is
+    `explained`. With an `output` folder, also write the tables as CSV and Figures 1–10 as PNG.
+    """
+    folder = None if output is None else check_output(Path(output) / "text.csv", [".csv"]).parent
+    checks = compare()
+    if folder is not None:
+        _write_tables(checks, folder)
+        _write_figures(folder)
+    return checks
+
+
+def _write_tables(checks: xr.Dataset, folder: Path) -> None:
+    files = {f"Table {number}": f"table_{number}" for number in range(5, 9)} | {"Jaber": "example_5"}
+    names = [
+        next((file for start, file in files.items() if case.startswith(start)), "text")
+        for case in checks["case"].to_numpy()
+    ]
+    for file in dict.fromkeys(names):
+        export(checks.isel(check=[name == file for name in names]), folder / f"{file}.csv")
+
+
+def _write_figures(folder: Path) -> None:
+    from jelsjax.plots.paper import figures
+    from jelsjax.plots.style import save
+
+    settings = cases(list(dict.fromkeys(row["change"] for row in printed_rows() if row["table"] != "8")))
+    modes = cases([f"production={mode}" for mode in PRODUCTION_MODES])
+    for name, figure in figures(plan(scenario=DEFAULTS, method="paper"), settings, modes).items():
+        save(figure, folder / f"{name}.png")
