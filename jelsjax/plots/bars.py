@@ -37,11 +37,13 @@ def swings(cells: xr.Dataset, variable: str) -> dict[str, list[tuple[bool, float
     varied, values, base = cells["varied"].to_numpy(), values_of(cells, variable, "case"), base_parameters(cells)
     changes: dict[str, list[tuple[bool, float]]] = {}
     for case, name in enumerate(map(str, varied[1:]), start=1):
-        parts = [part for part in (name, *ALIASES.get(name, ())) if part in cells.coords and part != "production"]
-        raised = not parts or float(cells[parts[0]][case]) >= base.get(
-            parts[0], base.get(ALIASES.get(name, [name])[0], 0)
-        )
-        changes.setdefault(name, []).append((raised, values[case] - values[0]))
+        if name == "production":
+            name, raised = f"production = {cells[name].to_numpy()[case]}", True
+        else:
+            parts = ALIASES.get(name, (name,))
+            moved = cells[name if name in cells.coords else parts[0]].to_numpy()[case]
+            raised = moved >= base.get(parts[0], 0)
+        changes.setdefault(name, []).append((bool(raised), values[case] - values[0]))
     return dict(sorted(changes.items(), key=lambda item: -np.ptp(np.nan_to_num([0, *(c for _, c in item[1])]))))
 
 
@@ -66,7 +68,12 @@ def tornado(view: View, variable: str, ax: Axes | None) -> Figure:
             name + " (some have no result)" * bool(np.isnan([c for _, c in changes]).any()) for name, changes in shown
         ]
         _name_bars(panel, names, label(cells[variable]), origin)
-    legend(figure, ax, {"input lowered": Patch(color=PALETTE[0]), "input raised": Patch(color=PALETTE[1])}, below=True)
+    legend(
+        figure,
+        ax,
+        {"input lowered": Patch(color=PALETTE[0]), "input raised, or changed": Patch(color=PALETTE[1])},
+        below=True,
+    )
     headline(figure, ax, view.title)
     return figure
 

@@ -91,7 +91,7 @@ def relief(surface: xr.Dataset, ax: Any) -> Figure:
     x, y = np.meshgrid(cells["production_rate"], cells["green_share"])
     scale = _colour_scale(cost)
     shown = np.where(cost <= max(scale.vmax, json.loads(surface.attrs["paper"])["cost"]), cost, np.nan)
-    entries: dict[str, Any] = {}
+    entries = _marks(panel, surface, None)
     for level in np.unique(band[np.isfinite(shown)]):
         sheet = np.where(band == level, shown, np.nan)
         panel.plot_surface(
@@ -103,12 +103,12 @@ def relief(surface: xr.Dataset, ax: Any) -> Figure:
             panel.plot(x[rim], y[rim], sheet[rim], ".", color=_LIMIT["color"], ms=2, zorder=5)
             entries["cap and penalty limits"] = Line2D([], [], **_LIMIT)
     panel.set(xlabel=label(cells["production_rate"]), ylabel=label(cells["green_share"]), zlabel=label(cells["cost"]))
-    for sheet in panel.collections:
-        sheet.set_in_layout(False)  # its gaps would give the layout no size to work with
+    for drawn in (*panel.collections, *panel.lines):
+        drawn.set_in_layout(False)  # the layout would take their unprojected sizes
     panel.zaxis.labelpad = 12
     panel.view_init(28, 125)
     figure.colorbar(ScalarMappable(scale, "viridis"), ax=panel, label=label(cells["cost"]), shrink=0.6, pad=0.08)
-    legend(figure, ax, entries | _marks(panel, surface, None), below=True)
+    legend(figure, ax, entries, below=True)
     headline(
         figure, ax, f"{surface['cycle'].item()} cycle, at the best shipments and lot; the dearest points are left out"
     )

@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
 
 from jelsjax.plots.lines import finish, is_geometric, positions
 from jelsjax.plots.style import MISSING, canvas, colours, headline, label, legend, text
@@ -54,7 +53,9 @@ def heat_map(view: View, variable: str, x: str, y: str, ax: Axes | None, *, cont
     figure, axes = canvas(ax, *view.shape, sharex=True, sharey=True)
     known = view.data[variable].to_numpy()
     known = known[np.isfinite(known)]
-    scale, entries = Normalize(*((known.min(), known.max()) if known.size else (0, 1))), {}
+    low, high = (known.min(), known.max()) if known.size else (0, 1)
+    # A few dear cells would leave all the others one colour.
+    scale, entries = (LogNorm if 0 < 15 * low < high and low > 1e-4 * high else Normalize)(low, high), {}
     for panel, part in view.panels(axes):
         cells, xs, ys, dims = _lay_out(panel, part, x, y)
         values = values_of(cells, variable, *dims)
@@ -64,13 +65,7 @@ def heat_map(view: View, variable: str, x: str, y: str, ax: Axes | None, *, cont
             smooth = np.ones(values.shape, bool)
             smooth[1:] &= same_regime(cells, dims, 0)
             smooth[:, 1:] &= same_regime(cells, dims, 1)
-            level_lines(
-                panel,
-                xs,
-                ys,
-                np.where(smooth, values, np.nan),
-                MaxNLocator(10).tick_values(known.min(initial=np.inf), known.max()) if known.size else [],
-            )
+            level_lines(panel, xs, ys, np.where(smooth, values, np.nan), scale.inverse(np.linspace(0, 1, 14)))
     finish(axes, ax)
     figure.colorbar(mesh, ax=list(axes.flat), label=label(view.data[variable]), aspect=30)
     legend(figure, ax, entries, below=True)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from jelsjax.plots.curves import stock
 from jelsjax.plots.style import PALETTE, canvas, headline, label, legend
@@ -14,11 +15,11 @@ _METHODS = {"paper": "the paper's procedure", "exact": "true optimum"}
 _SETTINGS = {4: "lot_size", 5: "emissions", 6: "cost", 7: "production_rate", 8: "green_share"}
 
 
-def figures(plan: xr.Dataset, settings: xr.Dataset, modes: xr.Dataset) -> dict[str, Figure]:
-    """Return each figure by file name. `settings` is over (method, setting, cycle), and `modes` has the modes."""
+def figures(first: xr.Dataset, plan: xr.Dataset, settings: xr.Dataset, modes: xr.Dataset) -> dict[str, Figure]:
+    """Return each figure by file name, from two plans and two Datasets over (method, setting, cycle)."""
     start, end = plan["start"].to_numpy(), plan["end"].to_numpy()
     drawn = {
-        "01_first_cycle_stock": (stock(plan, None, (0, end[0])), "Stock in the first cycle"),
+        "01_first_cycle_stock": (stock(first, None), "Stock in the first cycle"),
         "02_subsequent_cycle_stock": (
             stock(plan, None, (start[1] - 0.6, end[2])),
             "Stock in the second and third cycles",
@@ -46,7 +47,9 @@ def _paired_bars(ax: Any, cells: xr.DataArray, names: list[str]) -> dict[str, An
     """One bar for each method, beside each name."""
     places, entries = np.arange(len(names)), {}
     for side, (method, words) in enumerate(_METHODS.items()):
-        entries[words] = ax.barh(places + 0.4 * (side - 0.5), cells.sel({"method": method}), 0.4, color=PALETTE[1 - side])
+        entries[words] = ax.barh(
+            places + 0.4 * (side - 0.5), cells.sel({"method": method}), 0.4, color=PALETTE[1 - side]
+        )
         ax.bar_label(
             entries[words],
             fmt=lambda value: f"{value:,.0f}" if value >= 100 else f"{value:.3g}",
@@ -65,8 +68,14 @@ def _compared(cases: xr.Dataset, variables: list[str]) -> Figure:
     )
     for (i, j), ax in np.ndenumerate(axes):
         entries = _paired_bars(ax, cases[variables[i]].isel(cycle=j), list(cases["setting"].to_numpy()))
+        for bar in np.array(entries[_METHODS["paper"]])[
+            cases["breaks_first_cycle"].sel({"method": "paper"})[:, j].to_numpy()
+        ]:
+            bar.set_hatch("///")
         ax.set_xlabel(label(cases[variables[i]]))
         ax.set_title(f"{cases['cycle'].to_numpy()[j]} cycle" * (i == 0), fontsize="small")
+    if cases["breaks_first_cycle"].any():
+        entries["breaks the first-cycle condition"] = Patch(facecolor=PALETTE[1], hatch="///")
     legend(figure, None, entries, below=True)
     return figure
 

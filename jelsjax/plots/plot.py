@@ -12,7 +12,7 @@ from jelsjax.engine.datasets import is_complete, opened
 from jelsjax.engine.paths import FIGURE_FORMATS, check_output
 from jelsjax.files.text import PathLike
 from jelsjax.plots import bars, curves, landscape, lines, maps, views
-from jelsjax.plots.style import save
+from jelsjax.plots.style import PALETTE, save
 from jelsjax.plots.views import REGIME, arrange, cell_dims, dim_of, is_numeric
 from jelsjax.vocabulary.errors import InputError, choose, log
 from jelsjax.vocabulary.parameters import is_input
@@ -154,7 +154,10 @@ def _of_cells(result: xr.Dataset, asked: Request, usual: str) -> Figure:
     names = [variable] if asked.variable or variable != "cost" else [n for n in REGIME[:2] if n in result] or ["status"]
     if not all(_is_discrete(result, name) for name in names):
         raise InputError(f"a regime map needs a whole-number result or a flag, and {variable} is neither.")
-    return maps.regime_map(view_of(names, x, y), names, ", ".join(names), x, y, asked.ax)
+    view = view_of(names, x, y)
+    if len(view.data[names].to_dataframe()[names].dropna().drop_duplicates()) > len(PALETTE):
+        names = names[:1]  # too many pairs to tell apart
+    return maps.regime_map(view, names, ", ".join(names), x, y, asked.ax)
 
 
 def _is_discrete(result: xr.Dataset, name: str) -> bool:

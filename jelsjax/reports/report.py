@@ -191,7 +191,7 @@ def _requests(result: xr.Dataset) -> Iterator[tuple[str, Request]]:
         yield "Emissions", Request(variable="emissions")
     if len(long) >= 2:
         if "shipments" in result:
-            yield "Where the best shipments and trucks change", Request(kind="regime")
+            yield "Where the best policy changes in kind", Request(kind="regime")
         if "penalty_band" in result:
             yield "Penalties charged", Request(variable="penalty_band")
         if "production" in dims and "cost" in result:
