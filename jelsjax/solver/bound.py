@@ -86,8 +86,9 @@ def relax(problem: Problem, box: Box, multiplier: Real, best: Policy) -> Relaxat
     load_width = problem.demand / box.rate.low - problem.demand / box.rate.high
     losses = (
         jnp.minimum(least(value[0]), least(value[2])) - lowest,
-        3 * in_rate * (its_rate - rate) ** 2 + problem.cost.buyer_stock * problem.backlog * load_width**2,
-        in_share * (its_share - share) ** 2,
+        3 * jnp.where(its_share == box.share.low, *in_rate) * (its_rate - rate) ** 2
+        + problem.cost.buyer_stock * problem.backlog * load_width**2,
+        jnp.where(its_rate == box.rate.high, *in_share) * (its_share - share) ** 2,
     )
     return settle(Relaxation(bound, profiles, offset, under, over, over_is_lower, charge, sold, losses))
 

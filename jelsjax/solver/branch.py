@@ -65,7 +65,7 @@ def _choose_axis(
     carbon = problem.carbon
     band_loss = carbon.penalty(emitted) - carbon.sales(emitted) - relaxed.charge - relaxed.sold * emitted
     shipments_loss, rate_loss, share_loss = relaxed.losses
-    losses = (shipments_loss, 0.0, rate_loss, share_loss, settle(band_loss))
+    losses = (shipments_loss, 0.0, rate_loss, share_loss, settle(0.6 * band_loss))
     widths = settle(
         (
             box.shipments.width / box.shipments.high,

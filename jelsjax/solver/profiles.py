@@ -47,6 +47,10 @@ class Bend(NamedTuple):
     size: Real
     anchor: Real
 
+    def weakest(self) -> "Bend":
+        """What holds all along the other axis, given the sizes at its two ends."""
+        return self._replace(size=least(self.size))
+
     def over_chord(self, start: Real, end: Real) -> Parabola:
         rounding = _ROUNDING * (jnp.abs(start) + jnp.abs(end) + self.size)
         slope = end - start - 2 * self.size * self.anchor
@@ -85,7 +89,7 @@ def profile(values: Real, box: Box, in_load: Bend, in_share: Bend) -> Profiles:
     faces = settle(in_share.over_chord(corners[:, 0], corners[:, 1]).lowest()[1])
     ends = settle(in_load.over_chord(corners[0], corners[1]).lowest()[1])
     along_shipments = _through(box.shipments, *settle([least(point) for point in values]))
-    return settle(Profiles(along_shipments, in_load.over_chord(*faces), in_share.over_chord(*ends)))
+    return settle(Profiles(along_shipments, in_load.weakest().over_chord(*faces), in_share.weakest().over_chord(*ends)))
 
 
 def _through(shipments: Span, at_low: Real, at_apex: Real, at_high: Real) -> Curve:

@@ -14,7 +14,7 @@ from jelsjax.solver.step import Lane, empty_queues, start, step
 from jelsjax.vocabulary.parameters import Real
 
 #: Lanes take new problems after this many steps.
-_ROUND = 8
+_ROUND = 6
 
 
 class Task(NamedTuple):

@@ -23,9 +23,10 @@ SHAPE = (3, 3, 2)
 
 
 class Lowered(NamedTuple):
-    """S or E at the corners of a box, lowered to be concave, and the multiples of p² and ζ² taken off."""
+    """S or E at the corners of a box, lowered to be concave, and what was taken off."""
 
     corners: Curve
+    #: The multiple of p² at each end of ζ, and of ζ² on each face.
     in_rate: Real
     in_share: Real
 
@@ -62,26 +63,32 @@ def lower(problem: Problem, box: Box, rate: Real, share: Real) -> tuple[Lowered,
     rate_bend, share_bend = settle((p - rate) ** 2 * (1 + 2 * rate / p)), (zeta - share) ** 2
 
     def lowered(rates: Rates) -> Lowered:
-        in_rate = settle(d * jnp.maximum(_curvature_in_rate(rates, box), 0.0))
+        in_rate = settle(d * jnp.maximum(_curvature_in_rate(rates, box, zeta), 0.0))
         in_share = settle(d * jnp.maximum(_curvature_in_share(rates, box, p), 0.0))
         production = settle(rates.production(d, p, zeta) - in_rate * rate_bend - in_share * share_bend)
         curve = rates.logistics(d, per_lam, zeta, tangent)
-        return Lowered(settle(curve._replace(constant=curve.constant + production)), in_rate, least(in_share))
+        return Lowered(settle(curve._replace(constant=curve.constant + production)), in_rate, in_share[:, 0])
 
     return lowered(problem.cost), lowered(problem.emission)
 
 
-def _curvature_in_rate(rates: Rates, box: Box) -> Real:
-    """How many times p² to take off the amount for an item, to make it concave in the load.
+def _curvature_in_rate(rates: Rates, box: Box, share: Real) -> Real:
+    """How many times p² to take off the amount for an item, at each end of ζ, to make it concave in the load.
 
-    A line with share s adds s(c₀ + c₁sp + c₂s²p²), where c₂ ≥ 0, so the ratio peaks at a corner.
+    A line with share s adds s(c₀ + c₁sp + c₂s²p²), which needs s²(c₁/3p + c₂s) of them. That is a cubic in ζ, and
+    the line between the two values returned lies above it.
     """
-
-    def of(line: Line, *shares: Real) -> Real:
-        linear = line.linear / (3 * jnp.where(line.linear > 0, *box.rate))
-        return jnp.maximum(*(s**2 * (linear + s * line.square) for s in shares))
-
-    return of(rates.green, *box.share) + of(rates.regular, 1 - box.share.low, 1 - box.share.high)
+    green, regular = rates.green, rates.regular
+    by_green, by_regular = settle(
+        [line.linear / (3 * jnp.where(line.linear > 0, *box.rate)) for line in (green, regular)]
+    )
+    least_square = jnp.minimum(*(z * green.square + (1 - z) * regular.square for z in box.share))
+    bulge = jnp.maximum(-(by_green + by_regular + 3 * least_square), 0.0) * box.share.width**2 / 4
+    return (
+        share**2 * (by_green + share * green.square)
+        + (1 - share) ** 2 * (by_regular + (1 - share) * regular.square)
+        + bulge
+    )
 
 
 def _curvature_in_share(rates: Rates, box: Box, rate: Real) -> Real:
