@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from jelsjax.analysis.switches import switches as switches
     from jelsjax.analysis.verify import verify as verify
     from jelsjax.engine.convert import convert as convert
+    from jelsjax.engine.scenarios import scenario as scenario
     from jelsjax.engine.single import evaluate as evaluate
-    from jelsjax.engine.single import scenario as scenario
     from jelsjax.engine.single import solve as solve
     from jelsjax.engine.sweep import sweep as sweep
     from jelsjax.files.presets import init as init
@@ -34,7 +34,7 @@ __version__ = VERSION
 # Functions load on first use, so that `jelsjax --help` waits for neither JAX nor xarray.
 _HOMES = {
     "init": "files.presets",
-    "scenario": "engine.single",
+    "scenario": "engine.scenarios",
     "solve": "engine.single",
     "evaluate": "engine.single",
     "sweep": "engine.sweep",

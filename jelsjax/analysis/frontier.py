@@ -10,7 +10,7 @@ from jelsjax.engine.axes import count
 from jelsjax.engine.cells import cycle_codes, scenario_columns, solve_cells
 from jelsjax.engine.datasets import dataset_attrs, to_dataset
 from jelsjax.engine.inputs import check_value
-from jelsjax.engine.single import Source, check_cycles, load_values, require_policy
+from jelsjax.engine.scenarios import Source, solve_to_analyse
 from jelsjax.solver.variants import least_emissions
 from jelsjax.vocabulary.parameters import DEFAULT_CYCLES
 from jelsjax.vocabulary.results import RESULTS
@@ -22,8 +22,6 @@ def frontier(
     cycle: str | Sequence[str] = DEFAULT_CYCLES,
     limits: Sequence[float] | None = None,
     num: int = 101,
-    sheet: str | None = None,
-    decimal: str | None = None,
     **parameters: Any,
 ) -> xr.Dataset:
     """Solve a scenario exactly under each value of `max_emissions`, so non-convex stretches are found too.
@@ -31,8 +29,7 @@ def frontier(
     By default `num` limits run from just above the least emissions that any policy has to those of the cheapest
     policy. `abatement_cost` is the cost above that policy's.
     """
-    values, cycles = load_values(scenario, parameters, sheet, decimal), np.atleast_1d(check_cycles(cycle))
-    free = require_policy(solve_cells(values, cycles), values, cycles)
+    values, cycles, free = solve_to_analyse(scenario, cycle, parameters)
     least = least_emissions(scenario_columns(values, cycles.shape), cycle_codes(cycles))
     if limits is None:
         top = np.nanmax(free["emissions"])

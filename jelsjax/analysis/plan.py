@@ -13,7 +13,7 @@ from jelsjax.engine.cells import Results, solve_cells
 from jelsjax.engine.datasets import dataset_attrs, to_dataset, variable_attrs
 from jelsjax.engine.designs import table_axis
 from jelsjax.engine.inputs import Values, check_values, merge
-from jelsjax.engine.single import Source, explain, load_values
+from jelsjax.engine.scenarios import Source, explain, load_values
 from jelsjax.engine.study import spread
 from jelsjax.vocabulary.errors import InputError, log
 from jelsjax.vocabulary.parameters import CYCLES, DEFAULT_GAP
@@ -59,7 +59,7 @@ def plan(
     leaves out comes from `scenario`. The Dataset is over `cycle` (1, 2, ...), with each cycle's shipments along
     `shipment` and the corners of both stock curves along `event`. Times are NaN from a cycle with no policy on.
     """
-    base = load_values(scenario, parameters, decimal=decimal)
+    base = load_values(scenario, decimal=decimal, **parameters)
     rows = _rows(EXAMPLE if table is None else table, base, sheet, decimal)
     kinds = np.where(np.arange(rows.size) == 0, "first", "subsequent")
     for row, (given, kind) in enumerate(zip(rows.coords.get("label_cycle", kinds), kinds, strict=True), start=1):

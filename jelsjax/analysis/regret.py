@@ -11,7 +11,7 @@ import xarray as xr
 from jelsjax.engine.cells import Results, cycle_codes, policy_of, price_cells, solve_cells
 from jelsjax.engine.inputs import Values
 from jelsjax.engine.run import Run, run_study
-from jelsjax.engine.single import taken_policy
+from jelsjax.engine.scenarios import taken_policy
 from jelsjax.engine.study import StudySource, load_cells
 from jelsjax.engine.work import Computation, Variable, result_variables
 from jelsjax.files.text import PathLike

@@ -12,7 +12,7 @@ from jelsjax.engine.axes import count
 from jelsjax.engine.cells import Results, column, cycle_codes, price_cells, scenario_columns, solve_cells
 from jelsjax.engine.datasets import dataset_attrs, to_dataset
 from jelsjax.engine.inputs import Values, build
-from jelsjax.engine.single import Source, load_values, require_policy
+from jelsjax.engine.scenarios import Source, solve_to_analyse
 from jelsjax.model.types import Policy
 from jelsjax.solver.variants import landscape
 from jelsjax.vocabulary.errors import InputError, choose
@@ -30,8 +30,6 @@ def surface(
     shipments: int | Sequence[int] | None = None,
     trucks: int | Sequence[int] | None = None,
     num: int = 101,
-    sheet: str | None = None,
-    decimal: str | None = None,
     **parameters: Any,
 ) -> xr.Dataset:
     """Return the cost over (shipments, trucks, production_rate, green_share), each point at its best lot.
@@ -39,8 +37,7 @@ def surface(
     `shipments` and `trucks` default to the optimum's, their neighbours and the paper's. Rate and share take `num`
     values between their bounds. The attributes `optimum` and `paper` hold those two policies, as JSON.
     """
-    values, cycles = load_values(scenario, parameters, sheet, decimal), np.array([choose("cycle", cycle, CYCLES)])
-    best = require_policy(solve_cells(values, cycles), values, cycles)
+    values, cycles, best = solve_to_analyse(scenario, choose("cycle", cycle, CYCLES), parameters)
     paper, bounds = solve_cells(values, cycles, method="paper"), build(values)
     points = count(num, "num", 2000, least=2)
     coords = {

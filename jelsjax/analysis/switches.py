@@ -10,7 +10,7 @@ from jelsjax.engine.axes import count
 from jelsjax.engine.cells import solve_cells
 from jelsjax.engine.datasets import dataset_attrs, variable_attrs
 from jelsjax.engine.inputs import Values, check_value
-from jelsjax.engine.single import Source, check_cycles, load_values
+from jelsjax.engine.scenarios import Source, check_cycles, load_values
 from jelsjax.vocabulary.errors import InputError
 from jelsjax.vocabulary.parameters import DEFAULT_CYCLES, PRODUCTION_MODES, describe
 
@@ -38,8 +38,6 @@ def switches(
     stop: float,
     num: int = 201,
     cycle: str | Sequence[str] = DEFAULT_CYCLES,
-    sheet: str | None = None,
-    decimal: str | None = None,
     **parameters: Any,
 ) -> xr.Dataset:
     """Find where the shipments, trucks, penalty band, cheapest production mode or feasibility change.
@@ -47,7 +45,7 @@ def switches(
     `num` values from `start` to `stop` are solved, and each change between neighbours is narrowed down. A change
     that comes and goes between two neighbours is not seen. The first three are those of the scenario's own mode.
     """
-    values, cycles = load_values(scenario, parameters, sheet, decimal), np.atleast_1d(check_cycles(cycle))
+    values, cycles = load_values(scenario, **parameters), np.atleast_1d(check_cycles(cycle))
     valid = describe(parameter).valid
     if valid is None or valid.whole:
         raise InputError(f"{parameter} does not vary smoothly, so it has no switch points. Sweep its values.")

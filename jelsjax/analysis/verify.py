@@ -25,7 +25,7 @@ from jelsjax.engine.cells import Results, cycle_codes, policy_of, price_cells, s
 from jelsjax.engine.convert import convert
 from jelsjax.engine.inputs import Values, merge
 from jelsjax.engine.run import Run, run_study
-from jelsjax.engine.single import taken_policy
+from jelsjax.engine.scenarios import taken_policy
 from jelsjax.engine.study import StudySource, load_cells
 from jelsjax.engine.work import Computation, Variable, result_variables
 from jelsjax.files.text import PathLike

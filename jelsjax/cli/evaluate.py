@@ -2,9 +2,7 @@
 
 import argparse
 
-import jelsjax
 from jelsjax.cli import options
-from jelsjax.cli.printing import print_json
 
 EXAMPLE = "jelsjax evaluate --cycle first --shipments 2 --lot-size 755.76 --production-rate 2635.15 --green-share 0.686"
 
@@ -17,11 +15,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from jelsjax.cli.policies import flag_notes, policy_rows, print_table
+    from jelsjax.cli import policies
+    from jelsjax.engine.scenarios import price_scenario
 
-    result = jelsjax.evaluate(arguments.scenario, cycle=arguments.cycle, **options.inputs_and_policy(arguments))
+    _, cycles, results = price_scenario(
+        arguments.scenario, cycle=arguments.cycle, **options.inputs_and_policy(arguments)
+    )
     if arguments.json:
-        print_json(result)
+        policies.print_records(cycles, results)
     else:
-        print_table(policy_rows(result), flag_notes(result))
+        policies.print_table(policies.policy_rows(cycles, results), policies.flag_notes(cycles, results))
     return 0

@@ -1,62 +1,78 @@
-"""A policy as a table to read: the decisions, where the money goes and where the emissions come from."""
+"""One scenario's policies as JSON, or as a table to read.
 
+These work on result arrays. Loading xarray would take as long as all the rest of `jelsjax solve`.
+"""
+
+import json
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
-from jelsjax.cli.printing import table
-from jelsjax.engine.cells import price_cells
-from jelsjax.engine.datasets import base_parameters, words
+from jelsjax.cli.printing import plain, table
+from jelsjax.engine.cells import Results, policy_of, price_cells
+from jelsjax.engine.inputs import Values
 from jelsjax.model.types import Policy
 from jelsjax.vocabulary.numbers import number
 from jelsjax.vocabulary.parameters import DECISIONS
-from jelsjax.vocabulary.results import COST_PARTS, EMISSION_PARTS, FLAGS
+from jelsjax.vocabulary.results import COST_PARTS, EMISSION_PARTS, FLAGS, LIMITS, RESULTS, WORDS
 
 
-def rows_of(result: xr.Dataset, labels: dict[str, str]) -> list[list[Any]]:
-    return [[f"  {label}", *result[name].to_numpy()] for name, label in labels.items()]
+def _cells(results: Results, name: str) -> list[Any]:
+    return [WORDS[name][cell] if name in WORDS else plain(name, cell) for cell in results[name].tolist()]
 
 
-def policy_rows(result: xr.Dataset) -> list[list[Any]]:
+def print_records(cycles: np.ndarray, results: Results) -> None:
+    columns = {"cycle": cycles.tolist(), **{name: _cells(results, name) for name in RESULTS}}
+    print(json.dumps([dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)], indent=2))
+
+
+def rows_of(results: Results, labels: dict[str, str]) -> list[list[Any]]:
+    return [[f"  {label}", *results[name]] for name, label in labels.items()]
+
+
+def policy_rows(cycles: np.ndarray, results: Results) -> list[list[Any]]:
     """The rows of a table with one column for each cycle."""
+    head = [["", *cycles], ["status", *_cells(results, "status")]]
+    if np.isnan(results["cost"]).all():
+        return head
     return [
-        ["", *result["cycle"].to_numpy()],
-        ["status", *words(result["status"])],
-        [""],
-        ["Policy"],
-        *rows_of(result, {name: name for name in (*DECISIONS, "trucks", "ltl_units")}),
-        [""],
-        ["Cost per unit time", *result["cost"].to_numpy()],
-        *rows_of(result, COST_PARTS),
-        [""],
-        ["Emissions per unit time", *result["emissions"].to_numpy()],
-        *rows_of(result, EMISSION_PARTS),
+        *head,
+        *([""], ["Policy"]),
+        *rows_of(results, {name: name for name in (*DECISIONS, "trucks", "ltl_units")}),
+        *([""], ["Cost per unit time", *results["cost"]]),
+        *rows_of(results, COST_PARTS),
+        *([""], ["Emissions per unit time", *results["emissions"]]),
+        *rows_of(results, EMISSION_PARTS),
     ]
 
 
-def print_table(rows: list[list[Any]], notes: list[str]) -> None:
-    print("\n".join([table(rows), *([""] if notes else []), *notes]))
+def print_table(rows: list[list[Any]], *paragraphs: list[str]) -> None:
+    print(table(rows), *("\n".join(lines) for lines in paragraphs if lines), sep="\n\n")
 
 
-def flag_notes(result: xr.Dataset) -> list[str]:
-    return [
-        f"Note, {cycle} cycle: {FLAGS[flag]}."
-        for flag in ("negative_emission_factor", "breaks_first_cycle")
-        for cycle in result["cycle"].to_numpy()[result[flag].to_numpy()]
-    ]
+def flag_notes(cycles: np.ndarray, results: Results) -> list[str]:
+    flags = ("negative_emission_factor", "breaks_first_cycle")
+    return [f"Note, {cycle} cycle: {FLAGS[flag]}." for flag in flags for cycle in cycles[results[flag]]]
 
 
-def rounding_notes(result: xr.Dataset) -> list[str]:
+def holding_notes(cycles: np.ndarray, results: Results) -> list[str]:
+    lines = ["What holds the optimum in place"]
+    for place in np.flatnonzero(np.isfinite(results["cost"])):
+        limits = [text for name, text in LIMITS.items() if results[f"touches_{name}"][place]]
+        lines.append(f"  {cycles[place]}: {'; '.join(limits) or 'no limit: the costs balance'}")
+    return lines
+
+
+def rounding_notes(values: Values, cycles: np.ndarray, results: Results) -> list[str]:
     """Say where the policy as printed would be charged more, or not be allowed."""
-    exact = [result[name].to_numpy() for name in DECISIONS]
+    exact = policy_of(results)
     shown = [[float(number(v).replace(",", "")) if np.isfinite(v) else 1.0 for v in column] for column in exact]
-    again = price_cells(base_parameters(result), result["cycle"].to_numpy(), Policy(*shown))
-    notes = []
-    for place, cycle in enumerate(result["cycle"].to_numpy()):
-        crosses = again["penalty_band"][place] > result["penalty_band"][place]
-        if crosses or (again["reason"][place] and not result["reason"][place]):
-            what = f"crosses a penalty limit and costs {number(again['cost'][place])}" if crosses else "is not feasible"
-            flags = (f"--{n.replace('_', '-')} {c[place].item()!r}" for n, c in zip(DECISIONS, exact, strict=True))
+    again, notes = price_cells(values, cycles, Policy(*shown)), []
+    for place, cycle in enumerate(cycles):
+        crosses = again["penalty_band"][place] > results["penalty_band"][place]
+        if crosses or (again["reason"][place] and not results["reason"][place]):
+            cost = number(again["cost"][place])
+            what = f"crosses a penalty limit and costs {cost}" if crosses else "is just outside a constraint"
+            flags = (f"--{name.replace('_', '-')} {_cells(results, name)[place]}" for name in DECISIONS)
             notes.append(f"Rounded as above, the {cycle} cycle's policy {what}. In full it is\n  {' '.join(flags)}")
     return notes

@@ -45,11 +45,11 @@ def records(dataset: "xr.Dataset") -> list[dict[str, Any]]:
 
 def _nested(name: str, cell: Any, labels: list[list[Any]]) -> Any:
     if not labels:
-        return _plain(name, cell)
+        return plain(name, cell)
     return {str(label): _nested(name, inner, labels[1:]) for label, inner in zip(labels[0], cell, strict=True)}
 
 
-def _plain(name: str, value: Any) -> Any:
+def plain(name: str, value: Any) -> Any:
     if not isinstance(value, float):
         return value
     if not math.isfinite(value):

@@ -16,7 +16,7 @@ from jelsjax.engine.cells import check_settings
 from jelsjax.engine.datasets import base_parameters, is_stored_result, open_result
 from jelsjax.engine.designs import read_axes
 from jelsjax.engine.inputs import Values, check_value, check_values, merge
-from jelsjax.engine.single import check_cycles
+from jelsjax.engine.scenarios import check_cycles
 from jelsjax.files.scenarios import DESIGN_KEYS, STUDY_KEYS, base_layers, is_toml
 from jelsjax.files.text import read_toml
 from jelsjax.vocabulary.errors import InputError, choose, log

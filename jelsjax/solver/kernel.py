@@ -43,6 +43,7 @@ class Kernel(Generic[Out]):
     def __init__(self, function: Callable[..., Out], size: int = 4096) -> None:
         self.function, self.size = function, size
         self._compiled: dict[tuple, Any] = {}
+        self._prepared = False
         self._lock = threading.Lock()
 
     def __call__(self, *arguments: Any, device: jax.Device | None = None) -> Out:
@@ -57,6 +58,14 @@ class Kernel(Generic[Out]):
                 for start in range(0, max(length, 1), size)
             ]
             return jax.tree.map(lambda *parts: np.concatenate(parts)[:length], *blocks)
+
+    def prepare(self, *arguments: Any, device: jax.Device | None = None) -> None:
+        """On first use, start compiling for arguments like these on another core."""
+        if not self._prepared:
+            self._prepared = True
+            threading.Thread(
+                target=self.compiled, args=arguments, kwargs={"device": device or default_device()}
+            ).start()
 
     def compiled(self, *arguments: Any, device: jax.Device) -> Any:
         """Return the executable for arguments like these, from memory, from the cache or by compiling."""
