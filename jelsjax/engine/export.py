@@ -1,6 +1,7 @@
 """Write a Dataset as NetCDF, CSV, xlsx or Zarr, a chunk at a time."""
 
 import csv
+import io
 import math
 import re
 from collections.abc import Callable, Iterator
@@ -43,12 +44,43 @@ def export(dataset: xr.Dataset, path: Path) -> None:
         _WRITERS[suffix](dataset, draft)
 
 
+class _PatientFile(io.FileIO):
+    """A file that keeps a failure to write until it is asked. HDF5 crashes the process if it meets one itself."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        left = memoryview(data).cast("B")
+        size = len(left)
+        try:
+            while left:
+                left = left[super().write(left) :]
+        except OSError as error:
+            self.failure = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = error
+            return size or 0
+
+
 def _write_netcdf(dataset: xr.Dataset, path: Path) -> None:
+    with _PatientFile(path, "w+") as raw:
+        try:
+            _fill_netcdf(dataset, raw)
+        finally:
+            if raw.failure:
+                raise raw.failure
+
+
+def _fill_netcdf(dataset: xr.Dataset, raw: _PatientFile) -> None:
     import h5netcdf
     import h5py
 
-    # HDF5 cannot close a file after a failed write of its own, so Python does the writing.
-    with path.open("w+b") as raw, h5netcdf.File(raw, "w", rdcc_nbytes=0) as file:
+    with h5netcdf.File(raw, "w") as file:
         file.dimensions = dict(dataset.sizes)
         file.attrs.update(dataset.attrs)
         for name, variable in dataset.variables.items():
@@ -62,6 +94,8 @@ def _write_netcdf(dataset: xr.Dataset, path: Path) -> None:
             stored.attrs.update(attrs)
             for region in Chunks.of(variable.sizes, store.COPY_CELLS).regions():
                 stored[tuple(region.values())] = variable.isel(region).to_numpy().astype(object if text else dtype)
+                if raw.failure:
+                    return
 
 
 def _columns(dataset: xr.Dataset) -> dict[str, xr.Variable]:

@@ -63,11 +63,13 @@ def _plain(attrs: Mapping[Any, Any]) -> dict[str, Any]:
 
 
 def read_attrs(path: Path) -> dict[str, Any]:
-    """Return a store's attributes as xarray sees them, or nothing if it is no such store."""
+    """Return a store's attributes, or nothing if it is no such store. It is complete once both their copies say so."""
     try:
-        return dict(json.loads((path / ".zmetadata").read_bytes())["metadata"][".zattrs"])
+        copy = json.loads((path / ".zmetadata").read_bytes())["metadata"][".zattrs"]
+        attrs = dict(json.loads((path / ".zattrs").read_bytes()))
     except (OSError, ValueError, KeyError, TypeError):
         return {}
+    return attrs if copy.get("complete", 1) else attrs | {"complete": 0}
 
 
 def chunks_of(path: Path) -> Chunks:

@@ -17,7 +17,7 @@ Out = TypeVar("Out")
 GPU_WIDENING = 16
 
 # Without the second option, JAX 0.10 removes the barriers that `settle` sets before it fuses on a CPU.
-_CPU_OPTIONS: dict[str, Any] = {
+CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_disable_hlo_passes": "cse_barrier_expander",
 }
@@ -82,7 +82,7 @@ class Kernel(Generic[Out]):
                 jax.numpy_dtype_promotion("standard"),
             ):
                 lowered = jax.jit(self.function).lower(*blanks)
-                return lowered.compile(compiler_options=_CPU_OPTIONS if device.platform == "cpu" else None)
+                return lowered.compile(compiler_options=CPU_OPTIONS if device.platform == "cpu" else None)
 
         with self._lock:
             if (key, device) not in self._compiled:

@@ -10,12 +10,12 @@ import jax
 import jax.numpy as jnp
 
 from jelsjax.model.constraints import emission_scale
-from jelsjax.model.types import Policy
+from jelsjax.model.types import Curve, Policy
 from jelsjax.solver.lanes import select, settle
 from jelsjax.solver.problem import LOAD_HAIR, Priced, Problem, Span, price
 from jelsjax.vocabulary.parameters import Real
 
-NEWTON_STEPS = 7
+NEWTON_STEPS = 8
 
 #: A bound or constraint this close, relatively, starts out active.
 _NEAR = 1e-5
@@ -25,11 +25,13 @@ _REACH = Span(-0.02, 0.02)
 
 
 class _Iterate(NamedTuple):
-    """(q, p, ζ), and the multipliers of the emission limit and the first-cycle condition, if active."""
+    """(q, p, ζ), and the multipliers of the emission limit and the first-cycle condition.
+
+    A negative multiplier marks a constraint that was just let go.
+    """
 
     point: list[Real]
     multipliers: list[Real]
-    active: list[Real]
 
 
 def derivatives(function: Callable[[list[Real]], Real], point: list[Real]) -> tuple[list[Real], list[list[Real]]]:
@@ -64,7 +66,10 @@ def polish(problem: Problem, found: Priced) -> Priced:
     per_tonne = jnp.where(per_tonne < jnp.inf, per_tonne, 0.0)
     scales = [lot, rate, 1.0]
     applies = [limit < jnp.inf, problem.backlog > 0]
-    kink, below, above = settle(freight.around(d, lot))
+    # A tariff with no dips is flat, and has no kink to stop at.
+    flat = Curve(0.0, 0.0, 0.0)
+    kink, below, above = settle(select(freight.has_dips, freight.around(d, lot), (0.0, flat, flat)))
+    reach = jnp.where(freight.has_dips, freight.capacity, jnp.inf)
 
     def terms(x: list[Real]) -> tuple[Real, list[Real]]:
         smooth, emitted = (curve.at(x[0]) for curve in problem.curves(lam, x[1], x[2]))
@@ -76,8 +81,8 @@ def polish(problem: Problem, found: Priced) -> Priced:
         return objective + sum(m * c for m, c in zip(multipliers, constraints, strict=True))
 
     def newton_step(number: Real, now: _Iterate) -> _Iterate:
-        x, q = now.point, now.point[0]
-        gradient, hessian = settle(derivatives(lambda x: lagrangian(x, now.multipliers), x))
+        x, q, held = now.point, now.point[0], [jnp.maximum(m, 0.0) for m in now.multipliers]
+        gradient, hessian = settle(derivatives(lambda x: lagrangian(x, held), x))
         values = settle(terms(x)[1])
         normals = settle([jax.grad(lambda x, k=k: terms(x)[1][k].sum())(x) for k in range(2)])
         # At a whole truck the lot may go either way, on a different piece of the tariff.
@@ -85,30 +90,24 @@ def polish(problem: Problem, found: Priced) -> Priced:
         piece = select(upward, above, below)
         gradient[0] += piece.slope(q) / gross
         hessian[0][0] += 2 * piece.inverse / (q**3 * gross)
-        side = select(upward, Span(kink, kink + freight.capacity), Span(kink - freight.capacity, kink))
+        side = select(upward, Span(kink, kink + reach), Span(kink - reach, kink))
         spans = [box.lot.meet(side), box.rate, box.share]
         free = settle([_is_free(*each, number > 0) for each in zip(spans, x, gradient, strict=True)])
-        active = [
-            applies[k] & (now.active[k] | (values[k] > jnp.where(number == 0, -10 * _NEAR, 0.0))) for k in range(2)
-        ]
+        reached = [value > jnp.where(number == 0, -10 * _NEAR, 0.0) for value in values]
+        active = [a & ((m > 0) | (r & (m == 0))) for a, m, r in zip(applies, now.multipliers, reached, strict=True)]
         masks = [jnp.where(f, scale, 0.0) for f, scale in zip(free, scales, strict=True)]
         moves, changes = _kkt_step(gradient, hessian, values, normals, masks, active)
-        multipliers = [jnp.where(a, m + c, 0.0) for a, m, c in zip(active, now.multipliers, changes, strict=True)]
-        # A constraint that pulls the wrong way is let go, and the step taken with it is not.
-        sound = (multipliers[0] >= 0) & (multipliers[1] >= 0)
+        multipliers = [jnp.where(a, m + c, 0.0) for a, m, c in zip(active, held, changes, strict=True)]
+        # The first step only finds the multipliers. A constraint that pulls the wrong way is let go, and the step
+        # taken with it is not.
+        sound = (number > 0) & (multipliers[0] >= 0) & (multipliers[1] >= 0) & jnp.isfinite(sum(moves))
         moved = [s.clip(v + m * _REACH.clip(u)) for s, v, m, u in zip(spans, x, masks, moves, strict=True)]
-        return _Iterate(
-            select(sound, moved, x),
-            [jnp.where(m > 0, jnp.minimum(m, 1e6), 0.0) for m in multipliers],
-            [m > 0 for m in multipliers],
-        )
+        return _Iterate(select(sound, moved, x), [jnp.minimum(m, 1e6) for m in multipliers])
 
     lot = jnp.where(jnp.abs(lot - kink) < _NEAR * lot, box.lot.clip(kink), lot)
     point = [_snap(box.lot, lot, lot), _snap(box.rate, rate, rate), _snap(box.share, share, 1.0)]
     zero = jnp.zeros_like(lot)
-    lot, rate, share = jax.lax.fori_loop(
-        0, NEWTON_STEPS, newton_step, _Iterate(point, [zero] * 2, [zero > 0] * 2)
-    ).point
+    lot, rate, share = jax.lax.fori_loop(0, NEWTON_STEPS, newton_step, _Iterate(point, [zero, zero])).point
     polished = settle(price(problem, Policy(lam, lot, rate, share), problem.curves(lam, rate, share)))
     # The search may have come closer to a limit than the hair that is kept here, and so be a trifle cheaper.
     return select(polished.cost <= found.cost + 1e-9 * jnp.abs(found.cost), polished, found)
@@ -148,7 +147,7 @@ def _kkt_step(
         return hessian[i][j] * masks[i] * masks[j] + squares + (1e-11 if i == j else 0.0)
 
     matrix = [[curvature(min(i, j), max(i, j)) for j in decisions] + [a[k][i] for k in limits] for i in decisions]
-    matrix += [[*a[k], *(-1e-22 * (k == m) for m in limits)] for k in limits]
+    matrix += [[*a[k], *(-1e-12 / stiffness[k] * (k == m) for m in limits)] for k in limits]
     right = [-gradient[i] * masks[i] - sum(stiffness[k] * a[k][i] * c[k] for k in limits) for i in decisions]
     solution = solve_symmetric(settle(matrix), settle(right + [-value for value in c]))
     return solution[: len(masks)], solution[len(masks) :]

@@ -30,7 +30,8 @@ def seed(problem: Problem) -> Priced:
         curves = settle(problem.curves(shipments, rate, share))
         lot = settle(best_lot(curves[0], settle(problem.lots_at(rate)), problem.freight, problem.demand)[0])
         priced = settle(price(problem, Policy(shipments, lot, rate, share), curves))
-        return select((priced.cost <= best.cost) & (priced.cost < jnp.inf), priced, best), None
+        ties = (priced.cost == best.cost) & (priced.cost < jnp.inf) & (lot < box.lot.high)
+        return select((priced.cost < best.cost) | ties, priced, best), None
 
     corner = Policy(box.shipments.low, box.lot.high, box.rate.high, box.share.high)
     none = Priced(jnp.full_like(problem.demand, jnp.inf), jnp.zeros_like(problem.demand), corner)
