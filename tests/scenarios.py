@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-CASES = pd.read_csv(Path(__file__).parent / "cases" / "optima.csv", float_precision="round_trip")
+CASES = pd.read_csv(Path(__file__).parent / "cases" / "optima.csv")
 NAMES = [name for name in CASES if name not in ("family", "cycle", "cost_lower", "cost_upper")]
 FAMILIES = list(CASES["family"].unique())
 _KEPT = ("rate_margin", "green_share_min", "green_share_max", "max_shipments")
@@ -27,3 +27,12 @@ def fresh(count, seed, family=None, factor=1.1):
 def columns(table):
     """The parameter columns of a table of scenarios, and its cycles."""
     return {name: table[name].to_numpy(float) for name in NAMES}, table["cycle"].to_numpy(str)
+
+
+PAPER_ROWS = pd.read_csv(Path(__file__).parent / "cases" / "paper_tables.csv").fillna("").to_dict("records")
+
+
+def change_of(row):
+    """What a printed row changes in Example 1."""
+    name, _, value = row["change"].partition("=")
+    return {name: value if name == "production" else float(value)} if name else {}
