@@ -1,0 +1,37 @@
+# Each target sets up what it needs in .venv. Choose the interpreter with `make PYTHON=python3.13`.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: study test lint notebooks benchmark
+
+study: .venv/has-core
+	$(BIN)/jelsjax sweep sweeps/first.toml -o results/first.zarr --overwrite
+	$(BIN)/jelsjax report results/first.zarr
+
+test: .venv/has-test
+	$(BIN)/pytest -q -n 2
+
+lint: .venv/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Runs every notebook. With SAVE=--inplace it also stores the outputs.
+notebooks: .venv/has-dev
+	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter execute --timeout=600 $(SAVE) notebooks/*.ipynb
+
+benchmark: .venv/has-benchmark
+	$(BIN)/python -m benchmarks
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit("jelsjax needs Python 3.11 or newer: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv
+
+.venv/has-core: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e .
+	touch $@
+
+.venv/has-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e ".[$*]"
+	touch $@
