@@ -66,9 +66,7 @@ def digest(result: xr.Dataset) -> Digest:
         for name, (least, total, most, cells) in moments.items()
         if cells
     ]
-    means = {
-        dim: np.divide(*sums, where=sums[1] > 0, out=sums[0] * np.nan) for dim, sums in along.items() if sums[1].any()
-    }
+    means = {dim: total / np.where(cells, cells, np.nan) for dim, (total, cells) in along.items() if cells.any()}
     for dim, mean in sorted(means.items(), key=lambda item: np.nanmin(item[1]) - np.nanmax(item[1])):
         found.effects[str(dim)] = [
             (result[dim].to_numpy()[i], mean[i]) for i in (np.nanargmin(mean), np.nanargmax(mean))

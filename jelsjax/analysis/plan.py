@@ -84,12 +84,12 @@ def plan(
     attrs = dataset_attrs("plan", base, method=method, gap=gap)
     result = to_dataset({name: solved[name] for name in RESULTS}, ["cycle"], coords, attrs)
     schedule = _schedule(solved, values["demand"], values["lead_time"])
-    dims = {"departure": ("cycle", "shipment"), "arrival": ("cycle", "shipment")}
+    dims: dict[str, tuple[str, ...]] = {"departure": ("cycle", "shipment"), "arrival": ("cycle", "shipment")}
     dims |= dict.fromkeys(("time", "vendor_stock", "buyer_stock"), ("event",))
     for name, array in (schedule | _stock(solved, schedule)).items():
         long_name, units = _SCHEDULE[name]
         result[name] = (dims.get(name, ("cycle",) * np.ndim(array)), array, {"long_name": long_name, "units": units})
-    for row in np.flatnonzero(schedule["overlaps"]):
+    for row in np.flatnonzero(schedule["overlaps"]).tolist():
         log.warning(
             "Cycle %d would have to start production at %.6g, before the run of cycle %d ends at %.6g.",
             *(row + 1, schedule["production_start"][row], row, schedule["production_end"][row - 1]),

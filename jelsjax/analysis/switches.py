@@ -82,7 +82,7 @@ def _regimes(
     values: Values, parameter: str, points: np.ndarray, cycle: str
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """Return each quantity as words at each point, empty where there is no policy, and each mode's cost."""
-    solved = solve_cells(values | {parameter: points[..., None], "production": np.array(PRODUCTION_MODES)}, cycle)
+    solved = solve_cells({**values, parameter: points[..., None], "production": np.array(PRODUCTION_MODES)}, cycle)
     own, cost = PRODUCTION_MODES.index(values["production"]), solved["cost"]
     exists = np.isfinite(cost[..., own])
     regimes = {"feasible": np.where(exists, "yes", "no")}

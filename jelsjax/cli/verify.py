@@ -72,7 +72,7 @@ def _print_cycle(cell: "xr.Dataset") -> None:
     print(table(rows, left=(0, 1, 7)))
     print(f"The errors are relative, and the worst over {cell.attrs['points']:,} seeded points.\n")
     how = "found numerically; the paper's quadratic is not checked" if cycle == "first" else "by its closed form"
-    closed_forms = [
+    closed_forms: list[list] = [
         [f"{appendix.BEST_LOT[cycle].number} best lot for S", cell["best_lot"], ""],
         [f"{appendix.LEAST_COST[cycle].number} S at that lot", cell["least_smooth_cost"], ""],
         ["stationary shipments", cell["stationary_shipments"], how],

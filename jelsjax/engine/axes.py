@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -57,9 +56,15 @@ class Listed:
         return f"{self.size:,} values, {', '.join(ends)} (checksum {digest.hexdigest()[:16]})"
 
 
+def _is_number(value: Any) -> bool:
+    if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
+        return False
+    return bool(np.abs(value) < 1e300)
+
+
 def number(value: Any, where: str) -> float:
     """Return a finite number from a study, or raise."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not -1e300 < value < 1e300:
+    if not _is_number(value):
         raise InputError(f"{where} must be a finite number, not {value!r}.")
     return float(value)
 
@@ -91,7 +96,8 @@ def axis_values(name: str, spec: Any, base: Values) -> dict[str, np.ndarray]:
     if all(isinstance(item, str) and item.endswith("%") for item in items):
         return _scaled(name, [_percent(name, item) for item in items], base)
     for item in items:
-        if isinstance(item, bool) or not isinstance(item, numbers.Real) or 1e308 < abs(item) < math.inf:
+        # NaN and infinity are left for the cell's own check, which marks it invalid.
+        if not isinstance(item, float) and not _is_number(item):
             raise InputError(f'{name} takes numbers, or changes such as "-20%" throughout, not {item!r}.')
     return {name: np.array(items, float)}
 

@@ -1,6 +1,8 @@
 """Run tasks on a Dask cluster: an existing one, or a local one that listens on loopback alone."""
 
+import importlib
 import logging
+import os
 import secrets
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -66,13 +68,9 @@ def _check_workers(client: Any, kind: str | None, output: Path | None) -> str:
 
     # Defined here, it is sent whole, and so runs on a worker that has no jelsjax.
     def inspect(version: str, kind: str | None, probe: str | None) -> tuple[str, str]:
-        import os
-
         try:
-            import jelsjax
-
-            if jelsjax.__version__ != version:
-                return f"has jelsjax {jelsjax.__version__}, and this run has {version}", ""
+            if (installed := importlib.import_module("jelsjax").__version__) != version:
+                return f"has jelsjax {installed}, and this run has {version}", ""
             from jelsjax.engine.devices import local_devices
 
             platform = local_devices(kind)[0].platform

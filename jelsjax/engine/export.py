@@ -151,7 +151,7 @@ def _cells(name: str, part: xr.Variable, as_text: Callable[[str], Any]) -> np.nd
         # An empty input cell would be read back as the base value.
         cells[np.isnan(values)] = "nan" if is_input(name) and name not in ALIASES else None
     elif values.dtype.kind in "OTU":
-        cells.flat = [as_text(text) for text in cells.flat]
+        cells.flat[:] = [as_text(text) for text in cells.flat]
     return cells
 
 

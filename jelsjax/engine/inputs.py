@@ -88,8 +88,8 @@ def _faults(values: Values) -> Iterator[tuple[str, Any]]:
     for reason, (low, high) in _BOUNDS.items():
         yield reason, np.greater(values[low], values[high])
     regular, green = modes(values["production"])
-    low, high = (np.asarray(values[name]) for name in ALIASES["green_share"])
-    yield "production_share", (regular & (low > 0)) | (green & (high < 1))
+    least, most = (np.asarray(values[name]) for name in ALIASES["green_share"])
+    yield "production_share", (regular & (least > 0)) | (green & (most < 1))
 
 
 def modes(production: Any) -> tuple[np.ndarray, np.ndarray]:

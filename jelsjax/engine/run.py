@@ -62,11 +62,11 @@ class Run:
 
 def run_study(study: Study, computation: Computation, run: Run) -> xr.Dataset:
     """Return the result: loaded if there is no output, lazy from Zarr or NetCDF, and a summary otherwise."""
-    size, output = budget.result_bytes(study, computation), run.output and Path(run.output).expanduser()
+    size, output = budget.result_bytes(study, computation), Path(run.output).expanduser() if run.output else None
     if run.scheduler is None:
         local_devices(run.device)
     if run.dry_run:
-        return _estimate(study, size, output or None, run.workers or cores())
+        return _estimate(study, size, output, run.workers or cores())
     if not output:
         budget.check_memory(size, study.cells)
     blank, later = template(study, computation)
@@ -182,7 +182,7 @@ def _fill(
         done = store.finished_chunks(path, chunks)
         budget.check_disk(budget.disk_bytes(size, output, 1 - done.mean()), output)
         counts: Counter[str] = Counter()
-        for region in map(chunks.region, np.flatnonzero(done)):
+        for region in map(chunks.region, np.flatnonzero(done).tolist()):
             counts += tally(*(store.read_chunk(path, name, region) for name in ("status", "reason")))
         if blank is None:
             log.info(
@@ -191,7 +191,7 @@ def _fill(
                 f"{counts.total():,}",
                 f"{study.cells:,}",
             )
-        tasks = (Task.of(study, computation, chunks.region(number)) for number in np.flatnonzero(~done))
+        tasks = (Task.of(study, computation, chunks.region(number)) for number in np.flatnonzero(~done).tolist())
         write = functools.partial(_compute_and_write, path.resolve(), signature, later)
         for _, counted in _as_completed(pool, write, tasks, run, study.cells, counts.total()):
             counts += counted

@@ -4,21 +4,20 @@ import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jelsjax.files.columns import WORD_CHOICES, Column, NumberColumn, WordColumn
 from jelsjax.files.headers import in_percent, look_alike, recognise, split_unit
-from jelsjax.files.numbers import MARKS, read_number
+from jelsjax.files.layout import Row, header_position, is_filled, is_number, is_word, names_and_values
+from jelsjax.files.numbers import MARKS
 from jelsjax.files.sheets import HEAD_ROWS, MAX_COLUMNS, open_sheet
 from jelsjax.files.text import PathLike
 from jelsjax.vocabulary.errors import InputError, choose, log
 from jelsjax.vocabulary.results import RESULTS
 
 _BLOCK_ROWS, _FAULTS_SHOWN = 2000, 200
-
-Row = tuple[int, list[Any]]
 
 
 class Table(NamedTuple):
@@ -38,15 +37,15 @@ def read_table(source: PathLike, *, sheet: str | None = None, decimal: str | Non
     if decimal is not None and decimal not in MARKS.values():
         decimal = MARKS[choose("decimal mark", decimal, MARKS)]
     with open_sheet(path, sheet) as opened:
-        rows = (row for row in enumerate(opened.rows, start=1) if any(map(_filled, row[1])))
+        rows = (row for row in enumerate(opened.rows, start=1) if any(map(is_filled, row[1])))
         head = list(itertools.islice(rows, HEAD_ROWS))
         if not head:
             raise InputError(f"{path} is empty.")
-        listed = _as_names_and_values(path, head)
+        listed = names_and_values(path, head)
         if listed:
             headers, data = [str(cells[0]) for _, cells in listed], [(0, [cells[1] for _, cells in listed])]
         else:
-            start = _header_position(head)
+            start = header_position(head)
             headers, data = [str(cell).strip() for cell in head[start][1]], head[start + 1 :]
         while headers and not headers[-1]:
             headers.pop()
@@ -62,54 +61,6 @@ def read_table(source: PathLike, *, sheet: str | None = None, decimal: str | Non
         column.settle(marks, opened.separator)
     _raise_faults(path, columns, faults, lambda place, row: listed[place][0] if listed else int(numbers[row]))
     return _table(path, list(columns.values()))
-
-
-def _filled(cell: Any) -> bool:
-    return not isinstance(cell, str) or bool(cell.strip())
-
-
-def _is_value(cell: Any) -> bool:
-    return not isinstance(cell, str) or any(way is not None for way in read_number(cell, share=True))
-
-
-def _header_position(head: list[Row]) -> int:
-    """The header is the row with most parameter names, so a title or notes may stand above it."""
-
-    def merit(position: int) -> tuple[int, int]:
-        cells = [cell for cell in head[position][1][: 2 * MAX_COLUMNS] if _filled(cell)]
-        names = sum(recognise(cell) is not None for cell in cells)
-        return names, len(cells) if names else sum(not _is_value(cell) for cell in cells)
-
-    return max(range(len(head)), key=merit)
-
-
-def _as_names_and_values(path: Path, head: list[Row]) -> list[Row]:
-    """Return (name, value) rows if the names run down a column, and nothing if they run along a row."""
-    rows = [(number, [*itertools.dropwhile(lambda cell: not _filled(cell), cells), ""]) for number, cells in head]
-    named = [position for position, (_, cells) in enumerate(rows) if recognise(cells[0])]
-    given = [p for p in named if _is_value(rows[p][1][1]) or _is_word(rows[p][1][1])]
-    last_alone = given == [len(rows) - 1] or (given and not any(_is_value(cells[0]) for _, cells in rows))
-    if len(given) < 2 and not last_alone:
-        return []
-    listed = [
-        (number, cells)
-        for position, (number, cells) in enumerate(rows)
-        if (position in named and position >= given[0])
-        or _is_value(cells[1])
-        or (position > given[0] and _filled(cells[1]))
-        or (position in named and not recognise(cells[1]) and len(given) > 1 and (position or _filled(cells[1])))
-    ]
-    for number, cells in listed:
-        if any(_filled(cell) and _is_value(cell) for cell in cells[2:]):
-            raise InputError(
-                f"{path}, row {number}: {cells[0]} has more than one value. A list of names and values holds one "
-                "scenario, and a number with a comma needs quotes. For several scenarios, give each a row."
-            )
-    return listed
-
-
-def _is_word(cell: Any) -> bool:
-    return any(str(cell).strip().casefold() in choices for choices in WORD_CHOICES.values())
 
 
 def _columns(path: Path, headers: list[str], sample: list[Row], decimal: str | None) -> dict[int, Column]:
@@ -128,9 +79,9 @@ def _columns(path: Path, headers: list[str], sample: list[Row], decimal: str | N
         if twin := [other for other in columns.values() if name and other.name == name]:
             errors.append(f"{name} is given twice, as {twin[0].header!r} and {header!r}")
         if name is None:
-            cells = [row[place] for _, row in sample[:50] if place < len(row) and _filled(row[place])]
+            cells = [row[place] for _, row in sample[:50] if place < len(row) and is_filled(row[place])]
             meant = None if header in RESULTS else look_alike(header)
-            if meant and any(map(_is_word if meant in WORD_CHOICES else _is_value, cells)):
+            if meant and any(map(is_word if meant in WORD_CHOICES else is_number, cells)):
                 errors.append(f"unknown column {header!r}. Did you mean {meant!r}? If it is a label, rename it")
             columns[place] = Column("", header or f"column {place + 1}")
         elif name in WORD_CHOICES:
@@ -153,7 +104,7 @@ def _fill(columns: dict[int, Column], width: int, rows: Iterator[Row]) -> tuple[
     while block := list(itertools.islice(rows, _BLOCK_ROWS)):
         for number, cells in block:
             if len(cells) != width:
-                if extra := [cell for cell in cells[width:] if _filled(cell)]:
+                if extra := [cell for cell in cells[width:] if is_filled(cell)]:
                     fault = f"{extra[0]!r} lies beyond the last header. A number with a comma needs quotes"
                     faults.append((number, f"row {number}: {fault}"))
                 cells[:] = cells[:width] + [""] * (width - len(cells))
@@ -190,7 +141,11 @@ def _table(path: Path, columns: Sequence[Column]) -> Table:
             while header in table.labels:
                 header += "_"
             table.labels[header] = column.values()
+    last_labels = [cells[-1] for cells in table.labels.values()]
     notices = {
+        "the last row is solved like the others, although it is labelled %s.": [
+            repr(label) for label in last_labels if re.match(r"(?i)(grand )?(total|sum|summe|average|mean)s?\b", label)
+        ],
         "read %s.": [f"{c.header!r} as {c.name}" for c in columns if c.name not in ("", c.header)],
         "units in headers are not converted: %s.": [
             repr(c.header) for c in columns if c.name and split_unit(c.header)[1] and not in_percent(c.header)

@@ -1,6 +1,7 @@
 """Open a text file in whatever encoding it was saved, and read TOML."""
 
 import codecs
+import itertools
 import os
 import tomllib
 from pathlib import Path
@@ -43,9 +44,25 @@ def find_encoding(path: Path) -> str:
     for encoding in marked[:1] or ["utf-8", "cp1252"]:
         if _is_text(path, encoding):
             if encoding == "cp1252":
-                log.info("%s is not UTF-8, so it is read as Windows-1252.", path.name)
+                _refuse_damaged_utf8(path)
+                log.warning("%s is not UTF-8, so it is read as Windows-1252.", path.name)
             return encoding
     raise InputError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8, or as .xlsx.")
+
+
+def _refuse_damaged_utf8(path: Path) -> None:
+    """Read as Windows-1252, one stray byte would garble every accent in a file."""
+    with path.open(encoding="utf-8", errors="surrogateescape") as file:
+        marks = [
+            (number, c)
+            for number, line in enumerate(itertools.islice(file, 100_000), 1)
+            if not line.isascii()
+            for c in line
+            if c > "\x7f"
+        ]
+    strays = [number for number, c in marks if "\udc80" <= c <= "\udcff"]
+    if strays and 2 * len(strays) <= len(marks):
+        raise InputError(f"{path} is UTF-8 but for a stray byte in line {strays[0]}. Retype that line.")
 
 
 def _is_text(path: Path, encoding: str) -> bool:

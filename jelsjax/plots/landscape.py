@@ -26,7 +26,7 @@ _MARKS: dict[str, tuple[str, dict[str, Any]]] = {
 _LIMIT: dict[str, Any] = {"color": PALETTE[5], "lw": 1.3}
 
 
-def _colour_scale(cost: np.ndarray) -> Normalize:
+def _colour_scale(cost: np.ndarray) -> Any:
     """Spend the colours near the optimum: the far corners can cost many times more."""
     known = cost[np.isfinite(cost)]
     if not known.size:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from jelsjax.plots.style import MISSING, canvas, colours, headline, label, legend, name_of, text
+from jelsjax.plots.style import MISSING, Entries, canvas, colours, headline, label, legend, name_of, text
 from jelsjax.plots.views import REGIME, View, coordinate, same_regime, values_of
 from jelsjax.vocabulary.results import COST_PARTS, EMISSION_PARTS, RESULTS
 
@@ -64,7 +64,7 @@ def mark_missing(ax: Axes, x: np.ndarray, status: np.ndarray) -> dict[str, Any]:
 def lines(view: View, variable: str, x: str, hue: str | None, ax: Axes | None) -> Figure:
     """One line for each value of `hue`. It breaks where the shipments, trucks or penalty band change."""
     figure, axes = canvas(ax, *view.shape, sharex=True, sharey=True)
-    dim, entries, missing = str(view.data[x].dims[0]), {}, {}
+    dim, entries, missing = str(view.data[x].dims[0]), Entries(), Entries()
     shades = colours(view.data.sizes.get(hue, 1))
     for panel, part in view.panels(axes):
         along = coordinate(part, x)
@@ -104,7 +104,7 @@ def finish(axes: np.ndarray, ax: Axes | None) -> None:
 def stacked(view: View, total: str, x: str, ax: Axes | None) -> Figure:
     """The parts of the cost or of the emissions, with negative parts below the axis and the total as dots."""
     figure, axes = canvas(ax, *view.shape, sharex=True, sharey=True)
-    dim, entries, missing = str(view.data[x].dims[0]), {}, {}
+    dim, entries, missing = str(view.data[x].dims[0]), Entries(), Entries()
     for panel, cells in view.panels(axes):
         along = coordinate(cells, x)
         evenly = along.size <= 12 or len(np.unique(np.diff(positions(panel, along)).round(9))) > 1

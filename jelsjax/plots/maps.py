@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from jelsjax.plots.lines import finish, is_geometric, positions
-from jelsjax.plots.style import MISSING, canvas, colours, headline, label, legend, text
+from jelsjax.plots.style import MISSING, Entries, canvas, colours, headline, label, legend, text
 from jelsjax.plots.views import View, coordinate, same_regime, values_of
 
 _MOST_IN_LEGEND = 24
@@ -55,7 +55,7 @@ def heat_map(view: View, variable: str, x: str, y: str, ax: Axes | None, *, cont
     known = known[np.isfinite(known)]
     low, high = (known.min(), known.max()) if known.size else (0, 1)
     # A few dear cells would leave all the others one colour.
-    scale, entries = (LogNorm if 0 < 15 * low < high and low > 1e-4 * high else Normalize)(low, high), {}
+    scale, entries = (LogNorm if 0 < 15 * low < high and low > 1e-4 * high else Normalize)(low, high), Entries()
     for panel, part in view.panels(axes):
         cells, xs, ys, dims = _lay_out(panel, part, x, y)
         values = values_of(cells, variable, *dims)
@@ -92,7 +92,7 @@ def regime_map(view: View, variables: list[str], title: str, x: str, y: str, ax:
     regimes, places = np.unique(combinations[exists], axis=0, return_inverse=True)
     index = np.full(exists.shape, np.nan)
     index[exists] = places.ravel()
-    view, shades, missing = view._replace(data=view.data.assign(regime=(dims, index))), colours(len(regimes)), {}
+    view, shades, missing = view._replace(data=view.data.assign(regime=(dims, index))), colours(len(regimes)), Entries()
     for panel, part in view.panels(axes):
         cells, xs, ys, order = _lay_out(panel, part, x, y)
         if len(regimes):

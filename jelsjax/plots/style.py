@@ -30,6 +30,9 @@ MISSING = {
 
 MAX_PANELS = 36
 
+#: A legend: its words, and the artist that each stands for.
+Entries = dict[str, Any]
+
 
 class ShownFigure(Figure):
     """A Figure that needs no display, and that a notebook shows without pyplot."""

@@ -42,6 +42,6 @@ def _write_figures(folder: Path) -> None:
 
     settings = cases(list(dict.fromkeys(row["change"] for row in printed_rows() if row["table"] != "8")))
     modes = cases([f"production={mode}" for mode in PRODUCTION_MODES])
-    first, example_2 = (plan(rows, scenario=DEFAULTS, method="paper") for rows in ([{}], None))
+    first, example_2 = (plan(rows, scenario=DEFAULTS, method="paper") for rows in ({"demand": [1000]}, None))
     for name, figure in figures(first, example_2, settings, modes).items():
         save(figure, folder / f"{name}.png")

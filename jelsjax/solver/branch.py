@@ -15,6 +15,16 @@ from jelsjax.vocabulary.parameters import Real
 _NARROWEST = 1e-13
 
 
+class Cuts(NamedTuple):
+    """Where each span of a Box would be cut."""
+
+    shipments: Real
+    lot: Real
+    rate: Real
+    share: Real
+    emissions: Real
+
+
 class Halves(NamedTuple):
     """Two boxes that cover their parent, the more promising one `near`."""
 
@@ -32,7 +42,7 @@ def divide(problem: Problem, before: Box, box: Box, relaxed: Relaxation, trial: 
     low, high = box.shipments
     emitted = jnp.minimum(trial.priced.emissions, box.emissions.high)
     cuts = settle(
-        Box(
+        Cuts(
             shipments=jnp.minimum(jnp.floor(jnp.sqrt(low * jnp.minimum(high, 16 * low))), high - 1),
             lot=_freight_switch(problem, *trial.rival_lots),
             rate=box.middle_rate,
@@ -49,7 +59,7 @@ def divide(problem: Problem, before: Box, box: Box, relaxed: Relaxation, trial: 
     lower, upper = [], []
     for position, (span, cut) in enumerate(zip(box, cuts, strict=True)):
         lower.append(Span(span.low, jnp.where(axis == position, cut, span.high)))
-        upper.append(Span(jnp.where(axis == position, cut + (span is box.shipments), span.low), span.high))
+        upper.append(Span(jnp.where(axis == position, cut + (position == 0), span.low), span.high))
     near, far = select(lower_first, (Box(*lower), Box(*upper)), (Box(*upper), Box(*lower)))
 
     def size(of: Box) -> Real:
@@ -59,7 +69,7 @@ def divide(problem: Problem, before: Box, box: Box, relaxed: Relaxation, trial: 
 
 
 def _choose_axis(
-    problem: Problem, box: Box, cuts: Box, relaxed: Relaxation, trial: Trial, best: Priced, emitted: Real
+    problem: Problem, box: Box, cuts: Cuts, relaxed: Relaxation, trial: Trial, best: Priced, emitted: Real
 ) -> Real:
     """Return the position in Box of the span to cut, or −1. The weights were tuned on counts of boxes."""
     carbon = problem.carbon
@@ -80,7 +90,7 @@ def _choose_axis(
     gap = jnp.where(gap < jnp.inf, gap, jnp.abs(relaxed.bound))
     unexplained = jnp.where(trial.limited, jnp.maximum(gap - sum(losses), 0.0), 0.0)
     per_width = settle((0.1 * unexplained + 1e-3 * gap) / sum(widths))
-    top, axis = -1.0, -1.0
+    top = axis = jnp.full_like(gap, -1)
     for position, (width, loss) in enumerate(zip(widths, losses, strict=True)):
         score = loss + per_width * width
         score = jnp.where(width > _NARROWEST, jnp.where(score > 0, score, 0.0), -1.0)

@@ -82,9 +82,8 @@ def _load(path: Path, device: jax.Device) -> Any:
     seal, payload = content[:32], content[32:]
     if seal != _seal(path, payload):
         raise ValueError("damaged entry")
-    executable = serialize_executable.deserialize_and_load(
-        *pickle.loads(payload), backend=device.client, execution_devices=[device]
-    )
+    code, inputs, outputs = pickle.loads(payload)
+    executable = serialize_executable.deserialize_and_load(code, inputs, outputs, device.client, [device])
     with contextlib.suppress(OSError):
         path.touch()
     return executable

@@ -75,7 +75,9 @@ class Kernel(Generic[Out]):
 
         def compile_now() -> Any:
             where = jax.sharding.SingleDeviceSharding(device)
-            blanks = structure.unflatten(jax.ShapeDtypeStruct(s, np.float64, sharding=where) for s in shapes)
+            blanks = jax.tree.unflatten(
+                structure, [jax.ShapeDtypeStruct(s, np.float64, sharding=where) for s in shapes]
+            )
             with (
                 jax.enable_x64(True),
                 jax.numpy_rank_promotion("allow"),

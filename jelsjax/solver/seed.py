@@ -11,6 +11,7 @@ from jelsjax.solver.lanes import select, settle
 from jelsjax.solver.lot import best_lot
 from jelsjax.solver.problem import Priced, Problem, price
 from jelsjax.solver.profiles import rate_at, share_at
+from jelsjax.vocabulary.parameters import Real
 
 # Each visit is (λ, place along p, place along ζ): first the grid, then a ladder of λ at its best point.
 # A later visit wins a tie, so a flat problem gets the fewest shipments, lowest rate and greenest share.
@@ -23,7 +24,7 @@ def seed(problem: Problem) -> Priced:
     """Return the cheapest policy visited. Its cost is infinite if none was feasible."""
     box = problem.box
 
-    def visit(best: Priced, place: jax.Array) -> tuple[Priced, None]:
+    def visit(best: Priced, place: Real) -> tuple[Priced, None]:
         on_grid = rate_at(box.rate, place[1]), share_at(box.share, place[2])
         rate, share = settle(select(jnp.isnan(place[1]), best.policy[2:], on_grid))
         shipments = box.shipments.clip(place[0])

@@ -35,7 +35,7 @@ def _rivals(problem: Problem, best: Priced, ceiling: Real) -> list[tuple[Task, R
             Span(-jnp.inf, jnp.where(carbon.band(best.emissions) > 0, carbon.last_limit(best.emissions), jnp.nan)),
         ),
     ]
-    rivals = []
+    rivals: list[tuple[Problem, Real, Real]] = []
     for name, cut in cuts:
         span = getattr(box, name).meet(cut)
         rivals.append((problem._replace(box=box._replace(**{name: span})), zero, ~span.empty))

@@ -102,6 +102,8 @@ def test_workbooks_by_sheet_and_formulas_by_their_saved_values():
     "text",
     [
         "name,value,unit\ndemand,1200,items\nLead Time,0.5\nproduction,Green\nsite,Oslo\n",
+        "value,name\n1200,demand\n0.5,lead_time\ngreen,production\n",
+        "What,name,symbol,value\nSales,demand,d,1200\nTransport\nDelay,lead_time,t,0.5\nMode,production,,green\n",
         "My site\n\n;demand;1200\n;t;0,5\n;production;green\n",
     ],
 )
@@ -125,6 +127,16 @@ def test_an_ambiguous_number_needs_the_option(text, point, comma):
 def test_the_decimal_mark_may_show_only_far_down_the_table():
     assert read("demand;t\n" + "1.200;1\n" * 5000 + "900;0,5\n").inputs["demand"][0] == 1200
     assert read("demand,t\n1.200,1\n").inputs["demand"][0] == 1.2
+
+
+def test_labels_that_are_parameter_names_do_not_turn_a_table_into_a_list():
+    table = read("varied,demand\norder_cost,900\nlead_time,1000\n")
+    assert (table.inputs["demand"].tolist(), list(table.labels)) == ([900, 1000], ["varied"])
+
+
+def test_a_row_of_totals_gets_a_notice(caplog):
+    read("site,demand\na,900\nTotal,900\n")
+    assert "labelled 'Total'" in caplog.text
 
 
 def test_every_bad_cell_is_named_at_once():
@@ -153,6 +165,7 @@ def test_every_bad_cell_is_named_at_once():
         ("a,b\n1,2\n", "no column named after a parameter"),
         ("demand\n", "no rows"),
         ("\n", "is empty"),
+        ("site,demand\nZürich,1\n".encode() + b"\xff,2\n", "stray byte in line 3"),
         ('demand,site\n1,"open\n2,b\n', "never closed"),
         (bytes(range(256)), "not text"),
         (b"PK\x03\x04 broken", "not a readable"),
