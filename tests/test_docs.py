@@ -1,0 +1,71 @@
+"""The README and the docs run as written."""
+
+import re
+import runpy
+import shlex
+import shutil
+import subprocess
+import tomllib
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+import jelsjax
+from jelsjax.cli.main import COMMANDS
+from tests.processes import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(<!-- needs a cluster -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
+
+#: CI runs these itself, and they would run this test again.
+LEFT_TO_CI = re.compile(r"make (study|test|lint|notebooks|benchmark)|\.ci/run|pip install \.")
+
+
+@pytest.fixture(autouse=True)
+def _beside_the_studies(_in_an_empty_folder):
+    shutil.copytree(ROOT / "sweeps", "sweeps")
+
+
+def run_line(line, cli):
+    words = shlex.split(line, comments=True)
+    if words[0] == "printf":
+        subprocess.run(line, shell=True, check=True)
+    elif words[0] == "jelsjax":
+        redirected = words[-2] == ">"
+        done = cli(*words[1 : -2 if redirected else None])
+        assert done.status == 0, f"{line}\n{done.err}"
+        if redirected:
+            Path(words[-1]).write_text(done.out)
+    else:
+        assert LEFT_TO_CI.fullmatch(" ".join(words)), line
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_block_runs(page, cli):
+    for needs_a_cluster, language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
+        if language == "sh":
+            for line in code.splitlines():
+                run_line(line, cli)
+        elif language == "toml":
+            assert (jelsjax.sweep(tomllib.loads(code))["status"] == 1).any()
+        else:
+            program = compile(code, page.name, "exec")
+            if not needs_a_cluster:
+                exec(program, {})
+
+
+def test_the_example_in_every_help_runs(cli):
+    for command in COMMANDS:
+        run_line(import_module(f"jelsjax.cli.{command}").EXAMPLE, cli)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere_and_tables_are_current(page):
+    text = page.read_text(encoding="utf-8")
+    for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\(([^)]+)\)", BLOCK.sub("", text))):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            assert f"# {anchor.replace('-', ' ')}\n" in linked.read_text(encoding="utf-8").lower(), anchor
+    assert runpy.run_path(str(ROOT / "docs" / "tables.py"))["refreshed"](text) == text, "run python docs/tables.py"
