@@ -103,5 +103,5 @@ def _track_extremes(found: Digest, result: xr.Dataset, region: dict[Any, slice],
             }
             found.extremes[end] = (
                 float(values[place]),
-                {str(names[name]): c.to_numpy().item() for name, c in cell.coords.items()},
+                {str(names[name]): c.to_numpy().item() for name, c in cell.coords.items() if c.notnull()},
             )

@@ -14,9 +14,9 @@ from jelsjax.engine.datasets import dataset_attrs, to_dataset, variable_attrs
 from jelsjax.engine.designs import table_axis
 from jelsjax.engine.inputs import Values, check_values, merge
 from jelsjax.engine.scenarios import Source, explain, load_values
-from jelsjax.engine.study import spread
+from jelsjax.engine.study import point_out_varied, spread
 from jelsjax.vocabulary.errors import InputError, log
-from jelsjax.vocabulary.parameters import CYCLES, DEFAULT_GAP
+from jelsjax.vocabulary.parameters import ALIASES, CYCLES, DECISIONS, DEFAULT_GAP
 from jelsjax.vocabulary.results import RESULTS, WORDS, Status
 
 MAX_CYCLES, MAX_SHIPMENTS = 1000, 100_000
@@ -61,6 +61,7 @@ def plan(
     """
     base = load_values(scenario, decimal=decimal, **parameters)
     rows = _rows(EXAMPLE if table is None else table, base, sheet, decimal)
+    point_out_varied(parameters, (rows,))
     kinds = np.where(np.arange(rows.size) == 0, "first", "subsequent")
     for row, (given, kind) in enumerate(zip(rows.coords.get("label_cycle", kinds), kinds, strict=True), start=1):
         if given.casefold() in CYCLES and given.casefold() != kind:
@@ -79,6 +80,9 @@ def plan(
         )
         for name, array in rows.coords.items()
         if name not in RESULTS
+    }
+    labels |= {
+        bound: ("cycle", values[bound], {}) for name in DECISIONS.keys() & rows.coords for bound in ALIASES[name]
     }
     coords = {"cycle": np.arange(1, rows.size + 1), **labels}
     attrs = dataset_attrs("plan", base, method=method, gap=gap)
@@ -107,7 +111,7 @@ def _rows(table: Any, base: Values, sheet: str | None, decimal: str | None) -> L
         table = {name: [row.get(name, base.get(name, np.nan)) for row in table] for name in names}
     elif not isinstance(table, Mapping) and not hasattr(table, "columns"):
         raise InputError(f"a plan is a file, a mapping of columns or a list of rows, not {table!r}.")
-    rows = table_axis(table, base, Path(), plan=True)
+    rows = table_axis(table, base, Path(), plan=True).avoiding(_SCHEDULE)
     if rows.size > MAX_CYCLES:
         raise InputError(f"the plan has {rows.size:,} cycles, above the limit of {MAX_CYCLES:,}.")
     return rows

@@ -9,9 +9,9 @@ import xarray as xr
 from jelsjax.engine.axes import count
 from jelsjax.engine.cells import solve_cells
 from jelsjax.engine.datasets import dataset_attrs, variable_attrs
-from jelsjax.engine.inputs import Values, check_value
+from jelsjax.engine.inputs import Values, check_value, merge
 from jelsjax.engine.scenarios import Source, check_cycles, load_values
-from jelsjax.vocabulary.errors import InputError
+from jelsjax.vocabulary.errors import InputError, log
 from jelsjax.vocabulary.parameters import DEFAULT_CYCLES, PRODUCTION_MODES, describe
 
 QUANTITIES = ("feasible", "shipments", "trucks", "penalty_band", "production")
@@ -57,6 +57,8 @@ def switches(
     for name in cycles:
         regimes, cost = _regimes(values, parameter, grid[None], name)
         costs.append(cost[0])
+        if "yes" not in regimes["feasible"]:
+            log.warning("The %s cycle has no feasible policy anywhere in the range.", name)
         brackets = [s for quantity in QUANTITIES for s in _changes(quantity, grid, regimes[quantity][0])]
         found += [(name, switch) for switch in _narrowed(values, parameter, name, brackets, 1e-3 * (high - low))]
 
@@ -82,7 +84,7 @@ def _regimes(
     values: Values, parameter: str, points: np.ndarray, cycle: str
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """Return each quantity as words at each point, empty where there is no policy, and each mode's cost."""
-    solved = solve_cells({**values, parameter: points[..., None], "production": np.array(PRODUCTION_MODES)}, cycle)
+    solved = solve_cells(merge(values, {parameter: points[..., None], "production": np.array(PRODUCTION_MODES)}), cycle)
     own, cost = PRODUCTION_MODES.index(values["production"]), solved["cost"]
     exists = np.isfinite(cost[..., own])
     regimes = {"feasible": np.where(exists, "yes", "no")}

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, Protocol
@@ -46,6 +46,12 @@ class Listed:
     def part(self, span: slice) -> "Listed":
         size = len(range(self.size)[span])
         return Listed(self.dim, size, {name: array[span] for name, array in self.coords.items()}, self.headers)
+
+    def avoiding(self, taken: Collection[str]) -> "Listed":
+        """Rename the labels whose names a result needs for itself."""
+        names = {name: f"label_{name}" if name in taken and name in self.headers else name for name in self.coords}
+        headers = {names[name]: names[name] if header in taken else header for name, header in self.headers.items()}
+        return Listed(self.dim, self.size, {names[name]: array for name, array in self.coords.items()}, headers)
 
     def signature(self) -> str:
         digest = hashlib.sha256()

@@ -4,6 +4,8 @@ import importlib
 import logging
 import os
 import secrets
+import signal
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -22,7 +24,8 @@ def dask_pool(scheduler: Any, workers: int | None, kind: str | None, output: Pat
     distributed = require("distributed", "dask", "Running on a cluster")
     with ExitStack() as stack:
         if workers is not None:
-            scheduler = stack.enter_context(_local_cluster(distributed, workers))
+            with _deaf_children():
+                scheduler = stack.enter_context(_local_cluster(distributed, workers))
         client = scheduler
         if not isinstance(scheduler, distributed.Client):
             try:
@@ -39,6 +42,19 @@ def dask_pool(scheduler: Any, workers: int | None, kind: str | None, output: Pat
         stack.callback(executor.shutdown, wait=False)
         slots = sum(client.nthreads().values())
         yield Pool(lambda function, task: executor.submit(_on_worker, function, task, kind, VERSION), slots, platform)
+
+
+@contextmanager
+def _deaf_children() -> Iterator[None]:
+    """Processes started here ignore Ctrl-C, which is this one's to handle."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
 
 
 def _local_cluster(distributed: Any, workers: int) -> Any:

@@ -18,8 +18,6 @@ def convert(result: PathLike | xr.Dataset, output: PathLike, *, overwrite: bool 
     with opened(result) as dataset, locked(path):
         if not is_complete(dataset):
             raise InputError("the result is not finished. Run its sweep again, which carries on where it stopped.")
-        if not dataset.data_vars:
-            raise InputError("this Dataset holds no results: they are in the table that its sweep wrote.")
         claim(path, None, overwrite)
         export(dataset, path)
         remember(path, dataset.attrs)

@@ -1,6 +1,7 @@
 """From arrays to Datasets: the attributes that every result carries, and the way back to words."""
 
 import json
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -74,7 +75,9 @@ def is_stored_result(source: PathLike) -> bool:
 def open_result(source: PathLike | xr.Dataset) -> xr.Dataset:
     """Open a Zarr store or NetCDF file that jelsjax wrote, lazily. A Dataset is checked and passed through."""
     if isinstance(source, xr.Dataset):
-        dataset, what = source, "this Dataset"
+        dataset, what = _usable(source), "this Dataset"
+    elif not isinstance(source, str | os.PathLike):
+        raise InputError(f"a result is a whole Dataset, or the path of a stored one, not a {type(source).__name__}.")
     else:
         path = Path(source)
         if not path.exists():
@@ -91,10 +94,22 @@ def open_result(source: PathLike | xr.Dataset) -> xr.Dataset:
             raise InputError(f"{what} was not made by jelsjax, or has lost its attributes.")
         check_version(np.asarray(dataset.attrs.get("format_version")).item(), what)
     except InputError:
-        if dataset is not source:
+        if not isinstance(source, xr.Dataset):
             dataset.close()
         raise
     return dataset
+
+
+def _usable(dataset: xr.Dataset) -> xr.Dataset:
+    """Check a user's selection from a result. Cells that `where` has masked count as not computed."""
+    if "study" in dataset.attrs and not WORDS.keys() <= set(dataset.data_vars):
+        raise InputError("this Dataset lacks status or reason. Keep them when selecting, or use the stored result.")
+    if "status" in dataset and not dataset["status"].size:
+        raise InputError("this selection has no cells.")
+    masked = [
+        name for name, result in RESULTS.items() if name in dataset.data_vars and dataset[name].dtype != result.dtype
+    ]
+    return dataset.assign({name: dataset[name].fillna(0).astype(RESULTS[name].dtype) for name in masked})
 
 
 @contextmanager
@@ -104,7 +119,7 @@ def opened(source: PathLike | xr.Dataset) -> Iterator[xr.Dataset]:
     try:
         yield dataset
     finally:
-        if dataset is not source:
+        if not isinstance(source, xr.Dataset):
             dataset.close()
 
 

@@ -6,12 +6,14 @@ the user's cache. Without the note a table is known by its header, and its study
 
 import contextlib
 import hashlib
+import itertools
 import json
 from pathlib import Path
 from typing import Any
 
 from jelsjax.engine import store
 from jelsjax.engine.datasets import open_result
+from jelsjax.files.layout import holds_results
 from jelsjax.files.scenarios import check_version
 from jelsjax.files.sheets import open_sheet
 from jelsjax.solver.cache import private_folder
@@ -55,7 +57,8 @@ def recorded(path: Path) -> dict[str, Any] | None:
         if note := _note(path):
             return dict(json.loads(note.read_bytes()))
     with contextlib.suppress(InputError), open_sheet(path) as sheet:
-        if {"status", "reason"} <= set(next(sheet.rows, ())):
+        header, *rows = [*itertools.islice(sheet.rows, 20)] or [[]]
+        if {"cycle", "reason"} <= set(header) and holds_results(header, rows):
             return {}
     return None
 

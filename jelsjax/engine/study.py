@@ -13,7 +13,7 @@ import xarray as xr
 
 from jelsjax.engine.axes import Axis, Listed
 from jelsjax.engine.cells import check_settings
-from jelsjax.engine.datasets import base_parameters, is_stored_result, open_result
+from jelsjax.engine.datasets import base_parameters, is_stored_result, opened
 from jelsjax.engine.designs import read_axes
 from jelsjax.engine.inputs import Values, check_value, check_values, merge
 from jelsjax.engine.scenarios import check_cycles
@@ -87,20 +87,31 @@ def load_study(source: StudySource, sheet: str | None = None, decimal: str | Non
     if "cycle" in changes:
         changes["cycles"] = changes.pop("cycle")
     settings = {key: value for key, value in changes.items() if key in STUDY_KEYS and value is not None}
-    parameters = {
-        **settings.pop("parameters", {}),
-        **{k: v for k, v in changes.items() if k not in STUDY_KEYS},
-    }
-    if isinstance(source, str | os.PathLike) and is_stored_result(source):
-        with open_result(source) as result:
+    parameters = {**base_layers({"parameters": settings.pop("parameters", {})}, "the study")[-1]}
+    parameters |= {key: value for key, value in changes.items() if key not in STUDY_KEYS}
+    study = _read(source, settings, parameters, {"sheet": sheet, "decimal": decimal})
+    point_out_varied(parameters, study.axes)
+    return study
+
+
+def point_out_varied(changes: Values, axes: tuple[Axis, ...]) -> None:
+    """Say which of a user's changes an axis overrides."""
+    for axis in axes:
+        varied = {part for name in axis.part(slice(0)).coords for part in ALIASES.get(name, (name,))}
+        for name in changes:
+            if varied.intersection(ALIASES.get(name, (name,))):
+                log.warning("%s varies along %s, so the value given for it is only its base.", name, axis.dim)
+
+
+def _read(source: StudySource, settings: dict[str, Any], parameters: Values, reading: dict[str, Any]) -> Study:
+    if isinstance(source, xr.Dataset) or (isinstance(source, str | os.PathLike) and is_stored_result(source)):
+        with opened(source) as result:
             return _from_result(result, settings, parameters)
-    if isinstance(source, xr.Dataset):
-        return _from_result(source, settings, parameters)
     document, where, folder = _document(source)
     if "table" in settings and "table" in document:
         folder = Path()
     document = {**document, **settings}
-    if reading := {key: value for key, value in (("sheet", sheet), ("decimal", decimal)) if value is not None}:
+    if reading := {key: value for key, value in reading.items() if value is not None}:
         table = document.get("table")
         if table is None:
             raise InputError(f"{' and '.join(reading)} can only apply to a table, and the study has none.")
@@ -114,7 +125,7 @@ def load_study(source: StudySource, sheet: str | None = None, decimal: str | Non
 
 def load_cells(source: Any, cycle: Any, changes: dict[str, Any]) -> Study:
     """Read a study, or a scenario as a study of its cycles alone."""
-    if isinstance(source, Mapping) and not source.keys() & set(STUDY_KEYS):
+    if isinstance(source, dict) and not source.keys() & set(STUDY_KEYS):
         source = {"parameters": source}
     elif isinstance(source, str) and not Path(source).suffix and not Path(source).is_file():
         source = {"preset": source}
@@ -169,12 +180,16 @@ def _assemble(document: Mapping[str, Any], base: dict[str, Any], axes: list[Axis
     _check_axes(base, axes)
     method, gap = document.get("method", "exact"), document.get("gap", DEFAULT_GAP)
     check_settings(method, gap)
-    wanted = [choose("result", name, RESULTS) for name in np.ravel(document.get("results", list(RESULTS))).tolist()]
+    wanted = [choose("result", name, RESULTS) for name in _listed(document.get("results", list(RESULTS)))]
     results = tuple(name for name in RESULTS if name in (*wanted, "status", "reason"))
     record = {**document, "format_version": FORMAT_VERSION, "parameters": base}
     if (isinstance(table := record.get("table"), Mapping) and "path" not in table) or hasattr(table, "columns"):
         del record["table"]  # its rows are in the coordinates
     return Study(base, tuple(axes), method, gap, results, json.loads(json.dumps(record, default=_plain)))
+
+
+def _listed(names: Any) -> list[Any]:
+    return list(names) if isinstance(names, list | tuple | np.ndarray) else [names]
 
 
 def _plain(value: Any) -> Any:

@@ -60,6 +60,7 @@ def template(study: Study, computation: Computation) -> tuple[xr.Dataset, list[s
     drawn = []
     for axis in study.axes:
         listed = axis.part(slice(0) if isinstance(axis, Sample) else slice(None))
+        listed = listed.avoiding({*computation.variables, *computation.coords} - RESULTS.keys())
         for name, array in listed.coords.items():
             attrs = variable_attrs(name) | ({"long_name": listed.headers[name]} if name in listed.headers else {})
             if isinstance(axis, Sample):

@@ -1,14 +1,16 @@
 """Where a table's names are: along a header row, perhaps under a title, or down a column beside their values."""
 
+import re
 from collections import Counter
 from pathlib import Path
 from typing import Any
 
 from jelsjax.files.columns import WORD_CHOICES
-from jelsjax.files.headers import recognise
+from jelsjax.files.headers import look_alike, recognise
 from jelsjax.files.numbers import read_number
 from jelsjax.files.sheets import MAX_COLUMNS
-from jelsjax.vocabulary.errors import InputError
+from jelsjax.vocabulary.errors import InputError, log
+from jelsjax.vocabulary.results import RESULTS, WORDS
 
 #: A row's number in the file, and its cells.
 Row = tuple[int, list[Any]]
@@ -39,11 +41,12 @@ def _names(cells: list[Any]) -> list[int]:
 
 
 def header_position(head: list[Row]) -> int:
-    """The header is the row with most parameter names and, among those, most words."""
+    """The header is the row with most parameter names. One with no numbers in it comes before any other."""
 
-    def merit(position: int) -> tuple[int, int]:
-        cells = head[position][1][: 2 * MAX_COLUMNS]
-        return len(_names(cells)), sum(is_filled(cell) and not _is_value(cell) for cell in cells[:50])
+    def merit(position: int) -> tuple[bool, int, int]:
+        names, cells = len(_names(head[position][1])), head[position][1][:50]
+        words = sum(is_filled(cell) and not _is_value(cell) for cell in cells)
+        return names > 0 and not any(map(is_number, cells)), names, words
 
     return max(range(min(len(head), 100)), key=merit)
 
@@ -72,4 +75,26 @@ def names_and_values(path: Path, head: list[Row]) -> list[Row]:
                 "scenario, and a number with a comma needs quotes. For several scenarios, give each a row."
             )
         listed.append((number, [name, value]))
+    others = (cell for cells in rows[given[0] :] for i, cell in enumerate(cells) if i not in (place, beside))
+    if any(map(is_filled, others)):
+        log.warning("%s is read as one scenario's names and values. Its other columns are left out.", path.name)
     return listed
+
+
+def holds_results(header: list[Any], rows: list[list[Any]]) -> bool:
+    """Whether a table is one that jelsjax wrote: it has our results, and our words under `status`."""
+    if "status" not in header or not {"reason", "cost"} & set(header):
+        return False
+    return bool(rows) and all(_at(cells, header.index("status")) in WORDS["status"] for cells in rows)
+
+
+def result_columns(header: list[str], rows: list[list[Any]]) -> set[int]:
+    """The places of an earlier run's results. An analysis adds columns of its own after them, as may a user."""
+    if not holds_results(header, rows):
+        return set()
+    places = {place for place, name in enumerate(header) if name in RESULTS}
+    for place, name in list(enumerate(header))[min(places) :]:
+        computed = all(cell in ("", "True", "False") or is_number(cell) for cell in (_at(row, place) for row in rows))
+        if computed and re.fullmatch(r"[a-z_]+(\[.*\])?", name) and not recognise(name) and not look_alike(name):
+            places.add(place)
+    return places

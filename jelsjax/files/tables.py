@@ -10,7 +10,7 @@ import numpy as np
 
 from jelsjax.files.columns import WORD_CHOICES, Column, NumberColumn, WordColumn
 from jelsjax.files.headers import in_percent, look_alike, recognise, split_unit
-from jelsjax.files.layout import Row, header_position, is_filled, is_number, is_word, names_and_values
+from jelsjax.files.layout import Row, header_position, is_filled, is_number, is_word, names_and_values, result_columns
 from jelsjax.files.numbers import MARKS
 from jelsjax.files.sheets import HEAD_ROWS, MAX_COLUMNS, open_sheet
 from jelsjax.files.text import PathLike
@@ -67,13 +67,13 @@ def _columns(path: Path, headers: list[str], sample: list[Row], decimal: str | N
     """Decide what each column is, by its position."""
     if len(headers) > MAX_COLUMNS:
         raise InputError(f"{path} has {len(headers):,} columns, above the limit of {MAX_COLUMNS}.")
-    is_result = "status" in headers and ("reason" in headers or "lower_bound" in headers)
-    if is_result:
+    left_out = result_columns(headers, [cells for _, cells in sample[:50]])
+    if left_out:
         log.info("%s holds earlier results. Their columns are left out, and the inputs are read.", path.name)
     columns: dict[int, Column] = {}
     errors = []
     for place, header in enumerate(headers):
-        if is_result and header in RESULTS:
+        if place in left_out:
             continue
         name = recognise(header)
         if twin := [other for other in columns.values() if name and other.name == name]:

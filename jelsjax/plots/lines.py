@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from jelsjax.plots.style import MISSING, Entries, canvas, colours, headline, label, legend, name_of, text
-from jelsjax.plots.views import REGIME, View, coordinate, same_regime, values_of
+from jelsjax.plots.views import REGIME, View, coordinate, distinct_words, same_regime, values_of
 from jelsjax.vocabulary.results import COST_PARTS, EMISSION_PARTS, RESULTS
 
 PARTS = {"cost": COST_PARTS, "emissions": EMISSION_PARTS}
@@ -85,8 +85,11 @@ def lines(view: View, variable: str, x: str, hue: str | None, ax: Axes | None) -
             panel.plot(places[order][dots], y[dots], "o", color=shade, ms=4 if len(y) < 100 else 2)
             missing |= mark_missing(panel, places[order], cells["status"].to_numpy())
             if hue:
-                entries[text(coordinate(part, hue)[index])] = Line2D([], [], color=shade, ls=dash)
+                entries[distinct_words(part, hue)[index]] = Line2D([], [], color=shade, ls=dash)
         panel.set_ylabel(label(part[variable]))
+        if words := part[variable].attrs.get("flag_meanings", "").split():
+            codes = np.unique(view.data[variable])
+            panel.set_yticks(codes, [words[code] for code in codes])
         if variable in RESULTS and RESULTS[variable].whole:
             panel.yaxis.set_major_locator(MaxNLocator(integer=True))
     finish(axes, ax)

@@ -100,7 +100,9 @@ def _of_cells(result: xr.Dataset, asked: Request, usual: str) -> Figure:
     cells = set(result["status"].dims)
     drawable = [str(n) for n, v in result.variables.items() if set(v.dims) <= cells and v.dtype.kind in "fiub"]
     stored = [name for name in drawable if name in result.data_vars]
-    variable = asked.variable or (usual if usual in stored else stored[0])
+    variable = asked.variable or (
+        usual if usual in stored else min(stored, key=lambda name: (name == "reason", name == "status"))
+    )
     if variable != "production":
         choose("variable", variable, stored + [name for name in drawable if name in RESULTS])
     taken = [dim_of(result, name) for name in (asked.x, asked.y, asked.hue, asked.col, asked.row) if name]

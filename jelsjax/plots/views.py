@@ -34,6 +34,14 @@ def coordinate(result: xr.Dataset, name: str) -> xr.DataArray:
     return result[name]
 
 
+def distinct_words(result: xr.Dataset, dim: str) -> list[str]:
+    """Words that tell the places along a dimension apart, even where a table's labels repeat."""
+    words = list(map(text, coordinate(result, dim).to_numpy()))
+    if len(set(words)) < len(words) and dim != "cycle" and "cycle" in result.coords and result["cycle"].dims == (dim,):
+        words = [f"{word}, {cycle}" for word, cycle in zip(words, result["cycle"].to_numpy(), strict=True)]
+    return words if len(set(words)) == len(words) else [f"{word} ({i})" for i, word in enumerate(words, start=1)]
+
+
 def is_numeric(result: xr.Dataset, dim: str) -> bool:
     return coordinate(result, dim).dtype.kind in "fiu"
 
@@ -90,7 +98,7 @@ class View(NamedTuple):
     @property
     def title(self) -> str:
         """The study's title, and the values at which the other dimensions are held."""
-        held = [f"{name_of(c)} = {text(c)}" for c in self.data.coords.values() if c.ndim == 0]
+        held = [f"{name_of(c)} = {text(c)}" for c in self.data.coords.values() if c.ndim == 0 and c.notnull()]
         shown = ", ".join(held[:6]) + ", …" * (len(held) > 6)
         return "\n".join(filter(None, [text(self.data.attrs.get("title", "")), shown]))
 

@@ -74,11 +74,9 @@ class Kernel(Generic[Out]):
         key = (self.function.__module__, self.function.__qualname__, str(structure), shapes, device.id)
 
         def compile_now() -> Any:
-            where = jax.sharding.SingleDeviceSharding(device)
-            blanks = jax.tree.unflatten(
-                structure, [jax.ShapeDtypeStruct(s, np.float64, sharding=where) for s in shapes]
-            )
+            blanks = jax.tree.unflatten(structure, [jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes])
             with (
+                jax.default_device(device),
                 jax.enable_x64(True),
                 jax.numpy_rank_promotion("allow"),
                 jax.numpy_dtype_promotion("standard"),

@@ -51,6 +51,21 @@ def test_each_switch_point_is_refined_past_the_grid():
         assert seen.to_numpy().astype(str).tolist() == [switch.before, switch.after]
 
 
+@pytest.mark.parametrize(("name", "start", "stop"), [("carbon_tax", 0, 20), ("green_share", 0, 1)])
+def test_switch_points_along_a_shorthand(name, start, stop):
+    found = jelsjax.switches(DEAR, parameter=name, start=start, stop=stop, num=9, cycle="subsequent")
+    value = found["value"][found["quantity"] == "penalty_band"][0].item()
+    bands = [jelsjax.solve(DEAR, cycle="subsequent", **{name: value * f})["penalty_band"] for f in (0.9999, 1.0001)]
+    assert bands[0] != bands[1]
+
+
+def test_an_analysis_takes_a_result_in_memory_and_its_own_table():
+    first = jelsjax.regret(jelsjax.sweep(table={"regret": ["a", "b"], "demand": [900, 950]}))
+    again = jelsjax.regret(jelsjax.convert(first, "regret.csv"))
+    np.testing.assert_array_equal(again["regret"], first["regret"].to_numpy().ravel())
+    assert set(again.coords) == {"label_regret", "demand", "cycle"}
+
+
 def test_the_edge_of_feasibility_is_a_switch_point():
     found = jelsjax.switches(parameter="demand", start=3000, stop=3900, num=5, cycle="subsequent")
     assert found["value"][found["quantity"] == "feasible"].item() == pytest.approx(4000 / 1.08, rel=2e-6)

@@ -65,6 +65,14 @@ def test_a_run_that_would_start_too_early_gets_a_warning(cli):
     assert "arrival[2]" in Path("out.csv").read_text()
 
 
+def test_a_plan_keeps_its_labels_and_can_be_fed_back(caplog):
+    plan = jelsjax.plan({"end": ["May", "June"], "shipments": [2, 3]}, shipments=5)
+    assert "shipments varies along row" in caplog.text
+    again = jelsjax.plan(jelsjax.convert(plan, "plan.csv"))
+    assert (again["shipments"].to_numpy().tolist(), again["label_end"].to_numpy().tolist()) == ([2, 3], ["May", "June"])
+    assert set(again.coords) - set(plan.coords) == {"label_cycle"}
+
+
 def test_plans_with_cycles_that_fail():
     plan = jelsjax.plan({"demand": [1000, 3900, 1000]})
     assert words(plan["status"]).tolist() == ["optimal", "infeasible", "optimal"]

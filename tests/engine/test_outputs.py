@@ -99,10 +99,10 @@ def test_an_existing_output_is_kept_unless_it_is_ours_to_overwrite(suffix):
     foreign = Path(f"mine.{suffix}")
     kept = foreign / "notes.txt" if suffix == "zarr" else foreign
     kept.parent.mkdir(exist_ok=True)
-    kept.write_text("demand\n1000\n")
+    kept.write_text("cycle,status,reason\nfirst,open,mine\n")
     with pytest.raises(jelsjax.InputError, match="jelsjax did not write it"):
         jelsjax.sweep(first, foreign, overwrite=True)
-    assert kept.read_text() == "demand\n1000\n"
+    assert kept.read_text() == "cycle,status,reason\nfirst,open,mine\n"
 
 
 @pytest.mark.parametrize(

@@ -134,6 +134,11 @@ def test_labels_that_are_parameter_names_do_not_turn_a_table_into_a_list():
     assert (table.inputs["demand"].tolist(), list(table.labels)) == ([900, 1000], ["varied"])
 
 
+def test_labels_that_are_symbols_or_results_are_labels():
+    assert read("from,to,demand\na,b,900\nd,f,1000\n").inputs["demand"].tolist() == [900, 1000]
+    assert read("status,reason,lot_size\nopen,x,600\n").inputs["lot_size"].tolist() == [600]
+
+
 def test_a_row_of_totals_gets_a_notice(caplog):
     read("site,demand\na,900\nTotal,900\n")
     assert "labelled 'Total'" in caplog.text

@@ -62,6 +62,22 @@ def test_a_regime_map_names_each_regime(result):
     assert legend_of(jelsjax.plot(result, variable="penalty_band")) == [*(f"{n:g}" for n in counts), "infeasible"]
 
 
+def test_selections_from_a_result(result):
+    assert "not computed" in legend_of(jelsjax.plot(result.where(result["cost"] > 9000)))
+    for selection, message in (
+        (result[["cost"]], "lacks status"),
+        (result["cost"], "whole Dataset"),
+        (result.isel(demand=[]), "no cells"),
+    ):
+        with pytest.raises(jelsjax.InputError, match=message):
+            jelsjax.plot(selection)
+
+
+def test_rows_with_one_label_each_get_a_legend_entry():
+    table = jelsjax.sweep(table={"site": ["a", "a"], "demand": [900, 1000]}, grid={"ltl_cost": [1, 2]}, cycles="first")
+    assert legend_of(jelsjax.plot(table, x="ltl_cost")) == ["a (1)", "a (2)"]
+
+
 def test_stacked_parts_add_up():
     ax = jelsjax.plot(jelsjax.solve(cycle="first")).axes[0]
     assert sum(bar.get_height() for bar in ax.patches) == pytest.approx(8998.30, abs=0.01)
