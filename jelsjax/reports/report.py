@@ -82,7 +82,7 @@ def _word(value: Any) -> str:
 
 def _what_was_run(result: xr.Dataset) -> str:
     def values(along: xr.DataArray) -> str:
-        head = along[:10_000].dropna(along.dims[0]).to_numpy()
+        head = along[: min(along.size, 10_000)].dropna(along.dims[0]).to_numpy()
         distinct = list(dict.fromkeys(head.tolist()))
         if len(distinct) <= 6 or head.dtype.kind != "f":
             return ", ".join(map(_word, distinct[:6])) + ", …" * (len(distinct) > 6)
