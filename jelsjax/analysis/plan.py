@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -111,7 +110,7 @@ def _rows(table: Any, base: Values, sheet: str | None, decimal: str | None) -> L
         table = {name: [row.get(name, base.get(name, np.nan)) for row in table] for name in names}
     elif not isinstance(table, Mapping) and not hasattr(table, "columns"):
         raise InputError(f"a plan is a file, a mapping of columns or a list of rows, not {table!r}.")
-    rows = table_axis(table, base, Path(), plan=True).avoiding(_SCHEDULE)
+    rows = table_axis(table, base, plan=True).avoiding(_SCHEDULE)
     if rows.size > MAX_CYCLES:
         raise InputError(f"the plan has {rows.size:,} cycles, above the limit of {MAX_CYCLES:,}.")
     return rows

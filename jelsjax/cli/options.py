@@ -10,20 +10,13 @@ from jelsjax.vocabulary.parameters import CYCLES, DECISIONS, DEFAULT_CYCLES, DEF
 
 def add_set(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        metavar="NAME=VALUE",
-        help="change one parameter; may be repeated",
+        "--set", action="append", default=[], metavar="NAME=VALUE", help="change one parameter; may be repeated"
     )
 
 
 def add_scenario(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "scenario",
-        nargs="?",
-        metavar="SCENARIO",
-        help="a scenario file or a preset's name (default: Example 1)",
+        "scenario", nargs="?", metavar="SCENARIO", help="a scenario file or a preset's name (default: Example 1)"
     )
     add_set(parser)
     add_reading(parser)

@@ -2,7 +2,6 @@
 
 import argparse
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -29,11 +28,8 @@ def produce(arguments: argparse.Namespace, analyse: Callable[[], xr.Dataset], **
 
 def over_cells(arguments: argparse.Namespace, analyse: Callable[..., xr.Dataset], **keywords: Any) -> xr.Dataset:
     """Run an analysis of every cell of a study, which streams to its output by itself, and draw it if asked."""
-    tabular = arguments.output and Path(arguments.output).suffix.lower() in (".csv", ".xlsx")
     if arguments.figure:
         check_output(arguments.figure, FIGURE_FORMATS)
-    if tabular:  # a table cannot be read back lazily, and the command goes on to use the result
-        return produce(arguments, lambda: analyse(arguments.study, cycle=arguments.cycle, **keywords))
     result = analyse(
         arguments.study, arguments.output, cycle=arguments.cycle, overwrite=arguments.overwrite, **keywords
     )

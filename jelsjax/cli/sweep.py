@@ -7,7 +7,6 @@ from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import jelsjax
 from jelsjax.cli import options
 from jelsjax.cli.printing import print_summary
 
@@ -39,16 +38,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    from jelsjax.engine.run import Run
+    from jelsjax.engine.study import load_study
+    from jelsjax.engine.sweep import solve_study
+
     output = Path(arguments.output or f"{Path(arguments.study).stem}.zarr")
-    passed = ("results", "method", "gap", "overwrite", "dry_run", "workers", "scheduler", "device")
-    with jelsjax.sweep(
-        arguments.study,
-        output,
-        cycles=arguments.cycle,
-        progress=True,
-        **{name: getattr(arguments, name) for name in passed},
-        **options.inputs(arguments),
-    ) as result:
+    settings = {name: getattr(arguments, name) for name in ("cycle", "results", "method", "gap")}
+    how = {name: getattr(arguments, name) for name in ("overwrite", "dry_run", "workers", "scheduler", "device")}
+    study = load_study(arguments.study, **settings, **options.inputs(arguments))
+    with solve_study(study, Run(output, progress=True, wanted=False, **how)) as result:
         if arguments.dry_run:
             _print_estimate(result, output)
         else:

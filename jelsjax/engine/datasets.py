@@ -48,10 +48,7 @@ def base_parameters(dataset: xr.Dataset) -> dict[str, Any]:
 
 
 def to_dataset(
-    results: Mapping[str, np.ndarray],
-    dims: Sequence[str],
-    coords: Mapping[str, Any],
-    attrs: Mapping[str, Any],
+    results: Mapping[str, np.ndarray], dims: Sequence[str], coords: Mapping[str, Any], attrs: Mapping[str, Any]
 ) -> xr.Dataset:
     """Label result arrays of one shape. A decision that is a coordinate stands in for its result."""
     variables = {

@@ -22,11 +22,11 @@ from jelsjax.vocabulary.results import RESULTS
 RESERVED = ("cycle", "row", "sample", "case", "varied", "parameter", "output", "limit", "shipment", "event")
 
 
-def read_axes(document: Mapping[str, Any], base: Values, folder: Path) -> list[Axis]:
-    """Return the axes of a study, slowest first. A table's path is relative to `folder`."""
+def read_axes(document: Mapping[str, Any], base: Values) -> list[Axis]:
+    """Return the axes of a study, slowest first."""
     axes: list[Axis] = []
     if "table" in document:
-        axes.append(table_axis(document["table"], base, folder))
+        axes.append(table_axis(document["table"], base))
     if "sample" in document:
         axes.append(read_sample(document["sample"], base))
     if "one_at_a_time" in document:
@@ -96,7 +96,7 @@ def _empty_cell(name: str, base: Values) -> Any:
     return base.get(name, np.nan)
 
 
-def table_axis(spec: Any, base: Values, folder: Path, plan: bool = False) -> Listed:
+def table_axis(spec: Any, base: Values, plan: bool = False) -> Listed:
     """Read [table]: a file's `path`, `sheet` and `decimal`, or columns given directly."""
     if hasattr(spec, "columns"):  # a DataFrame
         spec = {str(name): spec[name].tolist() for name in spec.columns}
@@ -107,9 +107,7 @@ def table_axis(spec: Any, base: Values, folder: Path, plan: bool = False) -> Lis
     check_keys(spec, ("path", "sheet", "decimal"), "[table]")
     if not isinstance(spec["path"], str | Path):
         raise InputError(f"[table] path must be a file's name, not {spec['path']!r}.")
-    table = read_table(
-        folder / Path(spec["path"]).expanduser(), sheet=spec.get("sheet"), decimal=spec.get("decimal"), plan=plan
-    )
+    table = read_table(spec["path"], sheet=spec.get("sheet"), decimal=spec.get("decimal"), plan=plan)
     coords = dict(table.inputs)
     for name, blank in table.blanks.items():
         if name != "cycle":

@@ -28,8 +28,9 @@ def claim(path: Path, signature: str | None, overwrite: bool) -> bool:
     if attrs is None:
         raise InputError(f"{path} exists and jelsjax did not write it, so it is left alone. Choose another output.")
     check_version(attrs.get("format_version", 1), path)
+    # A command that overwrites also carries on with its own unfinished work.
     if overwrite:
-        return False
+        return attrs.get("signature") == signature and not attrs.get("complete", 1)
     if signature is None or "signature" not in attrs:
         raise InputError(f"{path} exists. Choose another output, or pass --overwrite to replace it.")
     there, here = json.loads(attrs["signature"]), json.loads(signature)

@@ -7,7 +7,7 @@ import json
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ from tqdm import tqdm
 from jelsjax.engine import budget, store
 from jelsjax.engine.chunks import Chunks, cells_in
 from jelsjax.engine.cluster import dask_pool
-from jelsjax.engine.datasets import dataset_attrs, open_result
+from jelsjax.engine.datasets import dataset_attrs, is_stored_result, open_result
 from jelsjax.engine.devices import Pool, cores, local_devices, local_pool
 from jelsjax.engine.export import FORMATS, check_format, export
 from jelsjax.engine.ownership import claim, recorded, remember
@@ -37,7 +37,7 @@ _CHUNK_BYTES = 32 * 2**20
 
 @dataclass(frozen=True)
 class Run:
-    """Where and how a study is run. The fields are keywords of `jelsjax.sweep`."""
+    """Where and how a study is run. The fields before `wanted` are keywords of `jelsjax.sweep`."""
 
     output: PathLike | None = None
     overwrite: bool = False
@@ -46,11 +46,13 @@ class Run:
     scheduler: Any = None
     device: str | None = None
     progress: bool | None = None
+    #: Whether the caller needs more than a summary of a result that goes to a table.
+    wanted: bool = True
 
     @classmethod
     def taken_from(cls, keywords: dict[str, Any], **given: Any) -> "Run":
         """Remove from `keywords` those that say how to run."""
-        return cls(**given, **{f.name: keywords.pop(f.name) for f in fields(cls) if f.name in keywords})
+        return cls(**given, **{f.name: keywords.pop(f.name) for f in fields(cls)[:-1] if f.name in keywords})
 
     def pool(self, output: Path | None) -> AbstractContextManager[Pool]:
         if self.scheduler is None and self.workers is None:
@@ -61,21 +63,20 @@ class Run:
 
 
 def run_study(study: Study, computation: Computation, run: Run) -> xr.Dataset:
-    """Return the result: loaded if there is no output, lazy from Zarr or NetCDF, and a summary otherwise."""
+    """Return the result: lazily from a Zarr or NetCDF output, and otherwise in memory."""
     size, output = budget.result_bytes(study, computation), Path(run.output).expanduser() if run.output else None
     if run.scheduler is None:
         local_devices(run.device)
     if run.dry_run:
         return _estimate(study, size, output, run.workers or cores())
-    if not output:
+    if _is_read_back(run):
         budget.check_memory(size, study.cells)
     blank, later = template(study, computation)
     blank.attrs = _attrs(study, computation)
     result = (
         _stored(study, computation, run, blank, later) if output else _in_memory(study, computation, run, blank, later)
     )
-    if troubles := summary_lines(result, trouble_only=True):
-        log.warning("%s", "\n".join(troubles))
+    _report_troubles(result)
     return result
 
 
@@ -141,25 +142,44 @@ def _stored(study: Study, computation: Computation, run: Run, blank: xr.Dataset,
     path = output if output.suffix.lower() == ".zarr" else output.with_name(f"{output.name}.partial.zarr")
     with locked(output):
         resume = claim(path, signature, run.overwrite)
-        if path == output or not claim(output, signature if not resume else None, run.overwrite or resume):
-            try:
-                if not (resume and store.read_attrs(path)["complete"]):
-                    _fill(study, computation, run, path, output, None if resume else blank, later)
-                if path != output:
-                    with open_result(path) as finished:
-                        export(finished, output)
-                        remember(output, finished.attrs)
-                        blank.attrs = dict(finished.attrs)
-                    remove(path)
-            except OSError as error:
-                if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-                    raise
-                advice = "What was solved is kept: make room, and run the same command to carry on"
-                raise InputError(f"cannot write {output}: {error.strerror}. {advice}.") from None
-        else:
+        # A finished store beside the output means that a run died while it was putting the output in place.
+        finished = resume and store.read_attrs(path)["complete"]
+        held = path != output and claim(output, signature, run.overwrite or finished)
+        if held and not _is_read_back(run):
             log.info("%s already holds this study.", output)
-            blank.attrs |= {**(recorded(output) or {}), "complete": 1}
-    return open_result(output) if output.suffix.lower() in (".zarr", ".nc") else xr.Dataset(attrs=blank.attrs)
+            result = xr.Dataset(attrs={**blank.attrs, **(recorded(output) or {}), "complete": 1})
+        else:
+            with _kept_on_a_full_disk(output):
+                if not finished:
+                    _fill(study, computation, run, path, output, None if resume else blank, later)
+                result = _moved(path, output, run) if path != output else blank
+    return open_result(output) if is_stored_result(output) else result
+
+
+def _is_read_back(run: Run) -> bool:
+    """Whether the result is returned in memory, as it is when there is no store to open lazily."""
+    return not run.output or (run.wanted and not is_stored_result(run.output))
+
+
+def _moved(path: Path, output: Path, run: Run) -> xr.Dataset:
+    """Turn a finished store into the output."""
+    with open_result(path) as finished:
+        export(finished, output)
+        remember(output, finished.attrs)
+        result = finished.compute() if _is_read_back(run) else xr.Dataset(attrs=finished.attrs)
+    remove(path)
+    return result
+
+
+@contextmanager
+def _kept_on_a_full_disk(output: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        advice = "What was solved is kept: make room, and run the same command to carry on"
+        raise InputError(f"cannot write {output}: {error.strerror}. {advice}.") from None
 
 
 def _fill(
@@ -185,12 +205,7 @@ def _fill(
         for region in map(chunks.region, np.flatnonzero(done).tolist()):
             counts += tally(*(store.read_chunk(path, name, region) for name in ("status", "reason")))
         if blank is None:
-            log.info(
-                "Carrying on with %s: %s of %s cells are done.",
-                path,
-                f"{counts.total():,}",
-                f"{study.cells:,}",
-            )
+            log.info("Carrying on with %s: %s of %s cells are done.", path, f"{counts.total():,}", f"{study.cells:,}")
         tasks = (Task.of(study, computation, chunks.region(number)) for number in np.flatnonzero(~done).tolist())
         write = functools.partial(_compute_and_write, path.resolve(), signature, later)
         for _, counted in _as_completed(pool, write, tasks, run, study.cells, counts.total()):
@@ -222,12 +237,10 @@ def _as_completed(
                 bar.update(cells_in(task.region))
 
 
-def summary_lines(result: xr.Dataset, *, trouble_only: bool = False) -> list[str]:
-    """Say how many cells of a finished run ended in each way, and why."""
-    lines = []
-    for key, count in json.loads(result.attrs.get("summary", "{}")).items():
+def _report_troubles(result: xr.Dataset) -> None:
+    """Say how many cells are invalid or infeasible, and why."""
+    for key, count in json.loads(result.attrs["summary"]).items():
         status, _, reason = key.partition(": ")
-        if reason or not trouble_only:
-            why = f": {REASONS.get(reason, reason)}" if reason else ""
-            lines.append(f"{count:,} {'cell is' if count == 1 else 'cells are'} {status.replace('_', ' ')}{why}.")
-    return lines
+        if reason:
+            cells = "1 cell is" if count == 1 else f"{count:,} cells are"
+            log.warning("%s %s: %s.", cells, status.replace("_", " "), REASONS.get(reason, reason))

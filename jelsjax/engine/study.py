@@ -107,20 +107,27 @@ def _read(source: StudySource, settings: dict[str, Any], parameters: Values, rea
     if isinstance(source, xr.Dataset) or (isinstance(source, str | os.PathLike) and is_stored_result(source)):
         with opened(source) as result:
             return _from_result(result, settings, parameters)
-    document, where, folder = _document(source)
-    if "table" in settings and "table" in document:
-        folder = Path()
+    document, where = _document(source)
     document = {**document, **settings}
-    if reading := {key: value for key, value in reading.items() if value is not None}:
-        table = document.get("table")
-        if table is None:
-            raise InputError(f"{' and '.join(reading)} can only apply to a table, and the study has none.")
-        document["table"] = {**(table if isinstance(table, Mapping) else {"path": table}), **reading}
+    if "table" in document:
+        document["table"] = _located(document["table"], Path() if "table" in settings else Path(where).parent, reading)
+    elif given := [key for key, value in reading.items() if value is not None]:
+        raise InputError(f"{' and '.join(given)} can only apply to a table, and the study has none.")
     layers = [*base_layers(document, where), parameters]
     # Bounds may cross in the base and be set right by an axis, so each cell is judged on its own.
     base = merge(*({name: check_value(name, value) for name, value in layer.items()} for layer in layers))
-    log.info("Parameters that the study leaves out are %s's.", document.get("preset", "Example 1"))
-    return _assemble(document, base, read_axes(document, base, folder))
+    preset = f"the {document['preset']} preset" if "preset" in document else "Example 1"
+    log.info("Parameters that are not given are those of %s.", preset)
+    return _assemble(document, base, read_axes(document, base))
+
+
+def _located(table: Any, folder: Path, reading: dict[str, Any]) -> Any:
+    """Give a table's file its path from here, and the options to read it with."""
+    spec = {"path": table} if isinstance(table, str | os.PathLike) else table
+    if not isinstance(spec, dict) or not isinstance(spec.get("path"), str | os.PathLike):
+        return spec
+    options = {key: value for key, value in reading.items() if value is not None}
+    return {**spec, "path": str(folder / Path(spec["path"]).expanduser()), **options}
 
 
 def load_cells(source: Any, cycle: Any, changes: dict[str, Any]) -> Study:
@@ -132,16 +139,15 @@ def load_cells(source: Any, cycle: Any, changes: dict[str, Any]) -> Study:
     return load_study(source, **changes, **({"cycles": cycle} if cycle is not None else {}))
 
 
-def _document(source: Any) -> tuple[Mapping[str, Any], str, Path]:
+def _document(source: Any) -> tuple[Mapping[str, Any], str]:
+    """Return a study's sections, and its file or a name for it."""
     if source is None or isinstance(source, Mapping):
-        return source or {}, "the study", Path()
+        return source or {}, "the study"
     if hasattr(source, "columns"):
-        return {"table": source}, "the study", Path()
+        return {"table": source}, "the study"
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a study is a file, a mapping or a result, not {source!r}.")
-    if is_toml(source):
-        return read_toml(source), str(source), Path(source).parent
-    return {"table": {"path": str(source)}}, str(source), Path()
+    return (read_toml(source), str(source)) if is_toml(source) else ({"table": source}, "the study")
 
 
 def _from_result(result: xr.Dataset, settings: dict[str, Any], parameters: Values) -> Study:
@@ -220,9 +226,6 @@ def _check_axes(base: dict[str, Any], axes: list[Axis]) -> None:
             owners[name] = axis.dim
     varied = [name for name in owners if is_input(name)]
     merge(base, dict.fromkeys(varied, 0))
-    bounds = {
-        "production",
-        *(part for name, parts in ALIASES.items() if name != "carbon_tax" for part in parts),
-    }
+    bounds = {"production", *(part for name, parts in ALIASES.items() if name != "carbon_tax" for part in parts)}
     if not bounds.intersection(varied):
         check_values(base)

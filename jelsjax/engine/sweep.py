@@ -36,9 +36,8 @@ def sweep(
     an earlier result to run again. Any key of a study (`grid`, `sample`, `parameters`, ...) and any parameter
     can be given as a keyword, as can `sheet` and `decimal` for a table.
 
-    With no `output` the result is in memory. A .zarr or .nc output is returned lazily; for .csv and .xlsx the
-    Dataset has the run's attributes alone. Calling again carries on an unfinished output. `dry_run` returns
-    `cells`, `disk_bytes` and `seconds` instead of solving.
+    A .zarr or .nc `output` is returned lazily. With a .csv or .xlsx output, or none, the result is in memory.
+    Calling again carries on an unfinished output. `dry_run` returns `cells`, `disk_bytes` and `seconds` instead.
 
     `workers` starts a local Dask cluster, and `scheduler` is the address, or a Client, of an existing one.
     `device` is "cpu" or "gpu". `progress` forces the bar on or off; by default a terminal gets one.

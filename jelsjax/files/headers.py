@@ -61,15 +61,7 @@ def look_alike(header: str) -> str | None:
     for name in filter(is_input, _NAMES.values()):
         parts = name.split("_")
         cut_short = len(words) > 1 and set(words) <= set(parts)
-        tailed = words[:-1] == parts and words[-1] not in (
-            "id",
-            "no",
-            "code",
-            "key",
-            "index",
-            "year",
-            "group",
-        )
+        tailed = words[:-1] == parts and words[-1] not in ("id", "no", "code", "key", "index", "year", "group")
         if cut_short or (tailed and name != "production"):
             return name
     return None
@@ -82,11 +74,7 @@ def _slips(typed: str, meant: str) -> int:
     def between(i: int, j: int) -> int:
         if not i or not j:
             return i + j
-        ways = [
-            between(i - 1, j) + 1,
-            between(i, j - 1) + 1,
-            between(i - 1, j - 1) + (typed[i - 1] != meant[j - 1]),
-        ]
+        ways = [between(i - 1, j) + 1, between(i, j - 1) + 1, between(i - 1, j - 1) + (typed[i - 1] != meant[j - 1])]
         if i > 1 and j > 1 and typed[i - 2 : i] == meant[j - 2 : j][::-1]:
             ways.append(between(i - 2, j - 2) + 1)
         return min(ways)

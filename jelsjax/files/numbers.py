@@ -11,14 +11,7 @@ _CURRENCY_WORD = (
 )
 _CURRENCY = re.compile(rf"^([-+]?)\s*{_CURRENCY_WORD}\s*|\s*{_CURRENCY_WORD}$")
 _SHAPE = re.compile(r"([-+]?)\s*([0-9.,' ]*[0-9][.,]?)([eE][-+]?[0-9]{1,4})?")
-_WORDS = {
-    "inf": math.inf,
-    "+inf": math.inf,
-    "infinity": math.inf,
-    "∞": math.inf,
-    "-inf": -math.inf,
-    "nan": math.nan,
-}
+_WORDS = {"inf": math.inf, "+inf": math.inf, "infinity": math.inf, "∞": math.inf, "-inf": -math.inf, "nan": math.nan}
 
 #: The decimal marks, by the name that the `decimal` option gives them.
 MARKS = {"point": ".", "comma": ","}

@@ -22,11 +22,7 @@ PALETTE = (
 )
 
 #: Cells with no result: their colour on a map, and their marker under a line.
-MISSING = {
-    Status.infeasible: ("#c4c4c4", "x"),
-    Status.invalid: ("#5a5a5a", "^"),
-    Status.not_computed: ("#fbeef0", "o"),
-}
+MISSING = {Status.infeasible: ("#c4c4c4", "x"), Status.invalid: ("#5a5a5a", "^"), Status.not_computed: ("#fbeef0", "o")}
 
 MAX_PANELS = 36
 

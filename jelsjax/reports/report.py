@@ -15,7 +15,8 @@ from jelsjax.analysis.digest import Digest, digest
 from jelsjax.engine.datasets import base_parameters, is_complete, opened
 from jelsjax.engine.paths import appearing_whole, check_output
 from jelsjax.files.text import PathLike
-from jelsjax.plots.plot import Request, draw
+from jelsjax.plots.cells import Request
+from jelsjax.plots.plot import draw
 from jelsjax.plots.style import png
 from jelsjax.plots.views import cell_dims, is_numeric
 from jelsjax.vocabulary.errors import InputError

@@ -56,9 +56,7 @@ def price(
     """Price a policy in each scenario, and say whether it is feasible and which limits it touches."""
     results, feasible, limits = KERNELS.price(padded(scenario), cycle, policy, device=device)
     fault = np.where(
-        results["breaks_first_cycle"],
-        REASON_CODES["first_cycle_condition"],
-        REASON_CODES["policy_out_of_bounds"],
+        results["breaks_first_cycle"], REASON_CODES["first_cycle_condition"], REASON_CODES["policy_out_of_bounds"]
     )
     return {
         **results,

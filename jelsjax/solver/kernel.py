@@ -17,10 +17,7 @@ Out = TypeVar("Out")
 GPU_WIDENING = 16
 
 # Without the second option, JAX 0.10 removes the barriers that `settle` sets before it fuses on a CPU.
-CPU_OPTIONS: dict[str, Any] = {
-    "xla_cpu_prefer_vector_width": 512,
-    "xla_disable_hlo_passes": "cse_barrier_expander",
-}
+CPU_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512, "xla_disable_hlo_passes": "cse_barrier_expander"}
 
 
 def default_device() -> jax.Device:

@@ -45,7 +45,7 @@ def test_plain_xarray_opens_a_result_whole(suffix, monkeypatch):
 @pytest.mark.parametrize("suffix", ["csv", "xlsx"])
 def test_a_table_of_results_can_be_fed_back(suffix):
     expected = jelsjax.sweep(STUDY)
-    jelsjax.sweep(STUDY, f"out.{suffix}")
+    assert_same(jelsjax.sweep(STUDY, f"out.{suffix}"), expected)
     again = jelsjax.sweep(f"out.{suffix}")
     np.testing.assert_array_equal(again["cost"], expected["cost"].to_numpy().ravel())
     assert list(dict.fromkeys(again["Site_name"].to_numpy())) == ["Zürich", "007", "=1+1"]
@@ -85,9 +85,10 @@ def test_an_existing_output_is_kept_unless_it_is_ours_to_overwrite(suffix):
         {"grid": {"demand": [900, 1000]}},
         {"grid": {"demand": [900, 1100]}, "gap": 0.001},
     )
-    jelsjax.sweep(first, path).close()
+    for _ in range(2):
+        with jelsjax.sweep(first, path) as result:
+            assert result["cost"].notnull().all()
     written = path.stat().st_mtime_ns
-    jelsjax.sweep(first, path).close()
     with pytest.raises(
         jelsjax.InputError, match=r"(?s)different study.*gap: 0.01 there, 0.001 here.*demand axis.*1100"
     ):
@@ -120,6 +121,12 @@ def test_a_hopeless_output_fails_before_any_solving(output, cells, message, monk
     with pytest.raises(jelsjax.InputError, match=message):
         jelsjax.sweep(None, output, grid={name: range(1, cells) for name in ("demand", "order_cost")})
     assert [path.name for path in Path().iterdir()] == ["file"]
+
+
+def test_a_study_never_overwrites_its_own_table(cli):
+    jelsjax.sweep(STUDY, "folder/rows.csv")
+    Path("folder/study.toml").write_text('table = "rows.csv"')
+    assert "the study's own table" in cli("sweep", "folder/study.toml", "-o", "folder/rows.csv", "--overwrite").err
 
 
 def test_a_dry_run_of_a_billion_samples_writes_nothing():

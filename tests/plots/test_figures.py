@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import jelsjax
 from jelsjax.engine import run
-from jelsjax.plots.plot import KINDS
+from jelsjax.plots.cells import KINDS
 
 GRID = {
     "demand": np.linspace(600, 2400, 10),

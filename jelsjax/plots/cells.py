@@ -1,0 +1,151 @@
+"""Choose the figure for a result's cells, and the dimensions that go on its axes."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from jelsjax.plots import bars, lines, maps, views
+from jelsjax.plots.style import PALETTE
+from jelsjax.plots.views import REGIME, arrange, cell_dims, dim_of, is_numeric
+from jelsjax.vocabulary.errors import InputError, choose
+from jelsjax.vocabulary.parameters import is_input
+from jelsjax.vocabulary.results import RESULTS, Status
+
+KINDS = ("line", "heatmap", "contour", "regime", "parts", "tornado", "scatter")
+
+_MAP_POINTS, _MOST_LINES, _SAMPLES_DRAWN = 6, 8, 2000
+
+
+class Request(NamedTuple):
+    """What was asked for. None leaves the choice open."""
+
+    kind: str | None = None
+    variable: str | None = None
+    x: str | None = None
+    y: str | None = None
+    hue: str | None = None
+    col: str | None = None
+    row: str | None = None
+    ax: Any = None
+
+
+def draw_cells(result: xr.Dataset, asked: Request, usual: str) -> Figure:
+    """`usual` is the variable to draw if none is asked for."""
+    cells = set(result["status"].dims)
+    drawable = [str(n) for n, v in result.variables.items() if set(v.dims) <= cells and v.dtype.kind in "fiub"]
+    stored = [name for name in drawable if name in result.data_vars]
+    variable = asked.variable or (
+        usual if usual in stored else min(stored, key=lambda name: (name == "reason", name == "status"))
+    )
+    if variable != "production":
+        choose("variable", variable, stored + [name for name in drawable if name in RESULTS])
+    taken = [dim_of(result, name) for name in (asked.x, asked.y, asked.hue, asked.col, asked.row) if name]
+    free = sorted((dim for dim in cell_dims(result) if dim not in taken), key=lambda dim: _axis_rank(result, dim))
+    kind = choose("kind", asked.kind or _fitting_kind(result, asked, variable, free), KINDS)
+    if variable == "production" and kind != "regime":
+        raise InputError("the cheapest production mode is drawn as a regime map, over two dimensions.")
+
+    def view_of(names: Any, *along: str | None) -> views.View:
+        drawn = [dim_of(result, name) for name in along if name]
+        return arrange(result, names, drawn, asked.col, asked.row, facets=asked.ax is None)
+
+    if kind == "tornado":
+        if "case" not in result.dims:
+            raise InputError("a tornado needs a [one_at_a_time] study, or the result of `jelsjax sensitivity`.")
+        return bars.tornado(view_of([variable], "case"), variable, asked.ax)
+    if kind == "scatter":
+        return _scatter(result, asked, variable)
+    if variable == "production" and "production" in free:
+        free.remove("production")
+    if not (asked.x or free):
+        result, free = result.expand_dims("cycle") if "cycle" not in result.dims else result, ["cycle"]
+    x = asked.x or free.pop(0)
+    if kind == "parts":
+        total = choose("variable with parts", asked.variable or "cost", lines.PARTS)
+        if missing := [name for name in lines.PARTS[total] if name not in result]:
+            raise InputError(f"the parts of {total} were not stored: {missing[0]} is missing.")
+        return lines.stacked(view_of(lines.PARTS[total], x), total, x, asked.ax)
+    if kind == "line":
+        short = [dim for dim in free if result.sizes[dim] <= _MOST_LINES]
+        hue = dim_of(result, asked.hue) if asked.hue else next(iter(short), None)
+        return lines.lines(view_of([variable, *REGIME], x, hue), variable, x, hue, asked.ax)
+    if not (asked.y or free):
+        raise InputError(f"a {kind} needs two dimensions, and this result has only {x} left. Draw a line.")
+    y = asked.y or free.pop(0)
+    if kind != "regime":
+        return maps.heat_map(
+            view_of([variable, *REGIME * (kind == "contour")], x, y),
+            variable,
+            x,
+            y,
+            asked.ax,
+            contours=kind == "contour",
+        )
+    if variable == "production":
+        return maps.regime_map(_cheapest_mode(result, asked, x, y), ["cheapest"], "cheapest mode", x, y, asked.ax)
+    names = [variable] if asked.variable or variable != "cost" else [n for n in REGIME[:2] if n in result] or ["status"]
+    if not all(_is_discrete(result, name) for name in names):
+        raise InputError(f"a regime map needs a whole-number result or a flag, and {variable} is neither.")
+    view = view_of(names, x, y)
+    if len(view.data[names].to_dataframe()[names].dropna().drop_duplicates()) > len(PALETTE):
+        names = names[:1]  # too many pairs to tell apart
+    return maps.regime_map(view, names, ", ".join(names), x, y, asked.ax)
+
+
+def _axis_rank(result: xr.Dataset, dim: str) -> tuple[bool, ...]:
+    """Numbers make better axes than words, and many values better than few."""
+    numeric = is_numeric(result, dim)
+    return not numeric, numeric and result.sizes[dim] < _MAP_POINTS, dim == "cycle"
+
+
+def _is_discrete(result: xr.Dataset, name: str) -> bool:
+    return name == "production" or result[name].dtype.kind in "biu" or (name in RESULTS and RESULTS[name].whole)
+
+
+def _fitting_kind(result: xr.Dataset, asked: Request, variable: str, free: list[str]) -> str:
+    if not asked.x and "case" in free:
+        return "tornado"
+    sampled = dim_of(result, asked.x) if asked.x else next((d for d in free if d in ("sample", "row")), None)
+    if sampled == "sample" or (sampled == "row" and result.sizes["row"] > 40 and _inputs_along(result, "row")):
+        return "scatter"
+    long = [dim for dim in free if dim != "row" and is_numeric(result, dim) and result.sizes[dim] >= _MAP_POINTS]
+    if asked.y or variable == "production" or (len(long) + bool(asked.x) >= 2 and not asked.hue):
+        return "regime" if _is_discrete(result, variable) else "heatmap"
+    one_scenario = result.attrs["jelsjax_kind"] in ("solve", "evaluate") and variable in lines.PARTS
+    return "parts" if one_scenario else "line"
+
+
+def _inputs_along(result: xr.Dataset, dim: str) -> list[str]:
+    return [str(name) for name, c in result.coords.items() if c.dims == (dim,) and is_input(str(name))]
+
+
+def _scatter(result: xr.Dataset, asked: Request, variable: str) -> Figure:
+    dim = dim_of(result, asked.x) if asked.x else next((d for d in ("sample", "row") if d in result.dims), "")
+    if not dim or not (asked.x or _inputs_along(result, dim)):
+        raise InputError("a scatter plot needs a [sample] or a table, or a dimension named by x.")
+    if dim == "sample" and result.sizes[dim] > _SAMPLES_DRAWN:  # a sample's first points are a sample too
+        result = result.isel(sample=slice(_SAMPLES_DRAWN))
+        result = result.assign_attrs(
+            title=f"{result.attrs.get('title', '')} (first {_SAMPLES_DRAWN:,} samples)".strip()
+        )
+    facet = asked.row or asked.col or ("cycle" if "cycle" in cell_dims(result) and asked.ax is None else None)
+    view = arrange(result, [variable], [dim], None, facet, facets=False)
+    first = view.data.isel({view.row: 0} if view.row else {})
+    ranked = list(dict.fromkeys([*bars.rank_correlations(first, variable, dim), *_inputs_along(result, dim)]))
+    return bars.scatter(view, variable, [asked.x] if asked.x else ranked[: 1 if asked.ax else 3], asked.ax)
+
+
+def _cheapest_mode(result: xr.Dataset, asked: Request, x: str, y: str) -> views.View:
+    if "production" not in result.dims or "cost" not in result:
+        raise InputError("the cheapest mode needs a sweep over production that stored the cost.")
+    drawn = [dim_of(result, x), dim_of(result, y), "production"]
+    view = arrange(result, ["cost"], drawn, asked.col, asked.row, facets=asked.ax is None)
+    cost, status = view.data["cost"], view.data["status"]
+    place = cost.fillna(np.inf).argmin("production")
+    flags = {"flag_meanings": " ".join(view.data["production"].to_numpy())}
+    # A cell with a mode still to be computed has no cheapest one yet.
+    known = status.isel(production=place).drop_vars("production").where(status.all("production"), Status.not_computed)
+    data = view.data.drop_dims("production").assign(cheapest=place.assign_attrs(flags), status=known)
+    return view._replace(data=data)
