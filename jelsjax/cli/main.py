@@ -1,6 +1,7 @@
 """The `jelsjax` command. Each subcommand is the module of its name, with `configure` and `run`."""
 
 import argparse
+import gc
 import logging
 import os
 import sys
@@ -58,6 +59,13 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
             module.configure(command)
             command.set_defaults(run=module.run)
     return parser.parse_args(arguments or ["--help"])
+
+
+def launch() -> int:
+    """The process's entry point."""
+    # Imports make a million long-lived objects, and collecting among them again and again slows the start.
+    gc.set_threshold(100_000)
+    return main()
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -4,6 +4,7 @@ import errno
 import functools
 import itertools
 import json
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -46,7 +47,7 @@ class Run:
     scheduler: Any = None
     device: str | None = None
     progress: bool | None = None
-    #: Whether the caller needs more than a summary of a result that goes to a table.
+    #: Whether the caller needs more than a summary of a result that has an output.
     wanted: bool = True
 
     @classmethod
@@ -113,8 +114,9 @@ def _estimate(study: Study, size: int, output: Path | None, slots: int) -> xr.Da
 
 def _chunks(study: Study, computation: Computation, pool: Pool) -> Chunks:
     cells = min(BATCH, _CHUNK_BYTES // computation.bytes_a_cell) * (1 if pool.platform == "cpu" else GPU_WIDENING)
-    # A small study is still shared among the slots, down to chunks that fill a core's lanes.
-    return Chunks.of(study.sizes, min(cells, max(-(-study.cells // pool.slots), BATCH // 8)))
+    # Every slot gets as many chunks as the others, down to chunks that just fill a core's lanes.
+    rounds = math.ceil(study.cells / (cells * pool.slots))
+    return Chunks.of(study.sizes, min(cells, max(math.ceil(study.cells / (rounds * pool.slots)), BATCH // 8)))
 
 
 def _in_memory(study: Study, computation: Computation, run: Run, blank: xr.Dataset, later: list[str]) -> xr.Dataset:
@@ -152,8 +154,8 @@ def _stored(study: Study, computation: Computation, run: Run, blank: xr.Dataset,
             with _kept_on_a_full_disk(output):
                 if not finished:
                     _fill(study, computation, run, path, output, None if resume else blank, later)
-                result = _moved(path, output, run) if path != output else blank
-    return open_result(output) if is_stored_result(output) else result
+                result = _moved(path, output, run) if path != output else xr.Dataset(attrs=store.read_attrs(path))
+    return open_result(output) if run.wanted and is_stored_result(output) else result
 
 
 def _is_read_back(run: Run) -> bool:

@@ -48,7 +48,7 @@ def create(path: Path, dataset: xr.Dataset, steps: Mapping[str, int], later: Col
                 dtype=str if text else variable.dtype,
                 # xarray reads a fill value as missing, and a status of 0 must stay 0.
                 fill_value=np.nan if variable.dtype.kind == "f" else None,
-                compressors=numcodecs.Blosc("zstd", 1),
+                compressors=numcodecs.Blosc("lz4", 5),
                 attributes=_plain({"_ARRAY_DIMENSIONS": variable.dims, **stored_attrs(dataset, name)}),
                 config={"write_empty_chunks": True},
             )

@@ -73,18 +73,22 @@ def optimise(problem: Problem, gap: np.ndarray, device: jax.Device | None = None
     return found._replace(best=KERNELS.polish(problem, found.best, device=device))
 
 
+def _prepare(scenario: Scenario, cycle: np.ndarray, problem: Problem, device: jax.Device | None) -> None:
+    """On first use, compile the kernels side by side, the longest first."""
+    like = Priced(cycle, cycle, Policy(*[cycle] * 4))
+    KERNELS.search.prepare(Task(problem, like, cycle), device=device)
+    KERNELS.polish.prepare(problem, like, device=device)
+    KERNELS.descend.prepare(problem, like.policy, device=device)
+    KERNELS.price.prepare(padded(scenario), cycle, like.policy, device=device)
+
+
 def solve(
     scenario: Scenario, cycle: np.ndarray, *, method: str, gap: float, device: jax.Device | None = None
 ) -> dict[str, np.ndarray]:
     """Find the best policy in each scenario, by the exact method or the paper's."""
     problem, blocked = KERNELS.pose(padded(scenario), cycle, device=device)
     exact = method == "exact"
-    like = Priced(cycle, cycle, Policy(*[cycle] * 4))
-    KERNELS.search.prepare(Task(problem, like, cycle), device=device)
-    KERNELS.polish.prepare(problem, like, device=device)
-    KERNELS.price.prepare(padded(scenario), cycle, like.policy, device=device)
-    if not exact:
-        KERNELS.descend.prepare(problem, like.policy, device=device)
+    _prepare(scenario, cycle, problem, device)
     found = optimise(problem if exact else paper.smooth_problem(problem), np.where(blocked, 0.0, gap), device)
     policy = found.best.policy if exact else KERNELS.descend(problem, found.best.policy, device=device)
     results = price(scenario, cycle, policy, device=device)

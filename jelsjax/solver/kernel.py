@@ -20,6 +20,10 @@ GPU_WIDENING = 16
 CPU_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512, "xla_disable_hlo_passes": "cse_barrier_expander"}
 
 
+# Tracing holds the interpreter. One kernel at a time lets the first go on to compile while the next is traced.
+_TRACING = threading.Lock()
+
+
 def default_device() -> jax.Device:
     """JAX's first device, or the CPU where that one has no float64."""
     device = jax.local_devices()[0]
@@ -73,13 +77,14 @@ class Kernel(Generic[Out]):
         def compile_now() -> Any:
             blanks = jax.tree.unflatten(structure, [jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes])
             with (
+                _TRACING,
                 jax.default_device(device),
                 jax.enable_x64(True),
                 jax.numpy_rank_promotion("allow"),
                 jax.numpy_dtype_promotion("standard"),
             ):
                 lowered = jax.jit(self.function).lower(*blanks)
-                return lowered.compile(compiler_options=CPU_OPTIONS if device.platform == "cpu" else None)
+            return lowered.compile(compiler_options=CPU_OPTIONS if device.platform == "cpu" else None)
 
         with self._lock:
             if (key, device) not in self._compiled:

@@ -47,19 +47,24 @@ def search(tasks: Task, lanes: int) -> Found:
     size = len(table)
     count = jnp.max(jnp.where(tasks.gap > 0, jnp.arange(size) + 1, 0))
 
-    def load(jobs: jax.Array) -> tuple[Task, Lane]:
-        task = settle(unpack(settle(table[jnp.minimum(jobs, size - 1)]).T, tasks))
-        return task, start(task.problem, task.first, (jobs < count) & (task.gap > 0))
+    def load(jobs: jax.Array) -> jax.Array:
+        return settle(settle(table[jnp.minimum(jobs, size - 1)]).T)
+
+    def begin(jobs: jax.Array, loaded: jax.Array) -> Lane:
+        task = unpack(loaded, tasks)
+        return start(task.problem, task.first, (jobs < count) & (task.gap > 0))
 
     def work(state: _State) -> _State:
         idle = state.lane.waiting < 0
         jobs = settle(jnp.where(idle, state.next_job + jnp.cumsum(idle) - 1, state.jobs))
-        task, fresh = load(jobs)
+        loaded = load(jobs)
+
+        def advance(_: Real, carried: tuple[Lane, jax.Array]) -> tuple[Lane, jax.Array]:
+            task = unpack(loaded, tasks)  # in here its rows are read in place, and need no kernels of their own
+            return step(task.problem, task.gap, *carried)
+
         lane, queues = jax.lax.fori_loop(
-            0,
-            _ROUND,
-            lambda _, carried: step(task.problem, task.gap, *carried),
-            (select(idle, fresh, state.lane), state.queues),
+            0, _ROUND, advance, (select(idle, begin(jobs, loaded), state.lane), state.queues)
         )
         found = state.found.at[jobs].set(pack(_found(lane), axis=1), mode="drop")
         return _State(jobs, state.next_job + idle.sum(), lane, queues, found)
@@ -68,7 +73,7 @@ def search(tasks: Task, lanes: int) -> Found:
         return (state.next_job < count) | (state.lane.waiting >= 0).any()
 
     jobs = jnp.arange(lanes)
-    idle = jax.tree.map(lambda field: jnp.full_like(field, -1), load(jobs)[1])
+    idle = jax.tree.map(lambda field: jnp.full_like(field, -1), begin(jobs, load(jobs)))
     found = jnp.zeros((size, len(jax.tree.leaves(_found(idle)))))
     end = jax.lax.while_loop(unfinished, work, _State(jobs, 0, idle, empty_queues(idle), found))
     return unpack(end.found.T, _found(idle))
