@@ -31,6 +31,9 @@ def columns(table):
 
 PAPER_ROWS = pd.read_csv(Path(__file__).parent / "cases" / "paper_tables.csv").fillna("").to_dict("records")
 
+#: The penalties that the printed totals carry.
+PRINTED_PENALTIES = {"cap_penalty": 1500, "penalty_charge_1": 1500, "penalty_charge_2": 2000, "penalty_charge_3": 2500}
+
 
 def change_of(row):
     """What a printed row changes in Example 1."""

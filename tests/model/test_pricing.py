@@ -10,10 +10,9 @@ from jelsjax import model
 from jelsjax.engine.cells import price_cells
 from jelsjax.vocabulary.results import COST_PARTS, EMISSION_PARTS
 from tests import oracle, processes
-from tests.scenarios import PAPER_ROWS, change_of, columns, fresh
+from tests.scenarios import PAPER_ROWS, PRINTED_PENALTIES, change_of, columns, fresh
 
 PRINTED = model.Policy(2.0, 755.76, 2635.15, 0.686)
-PRINTED_PENALTIES = {"cap_penalty": 1500, "penalty_charge_1": 1500, "penalty_charge_2": 2000, "penalty_charge_3": 2500}
 
 
 @pytest.mark.parametrize("row", PAPER_ROWS, ids=lambda row: f"{row['change']}-{row['cycle']}")

@@ -5,9 +5,7 @@ import jelsjax
 from jelsjax.engine.cells import policy_of, solve_cells
 from jelsjax.vocabulary.results import Status
 from tests import oracle
-from tests.scenarios import PAPER_ROWS, change_of, columns, fresh
-
-PRINTED_PENALTIES = {"cap_penalty": 1500, "penalty_charge_1": 1500, "penalty_charge_2": 2000, "penalty_charge_3": 2500}
+from tests.scenarios import PAPER_ROWS, PRINTED_PENALTIES, change_of, columns, fresh
 
 
 @pytest.mark.parametrize("row", PAPER_ROWS, ids=lambda row: f"{row['change']}-{row['cycle']}")
