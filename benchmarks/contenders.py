@@ -12,14 +12,14 @@ import pandas as pd
 
 from benchmarks import commands, dense, rivals
 from benchmarks.tables import rate, show
-from jelsjax.engine.cells import cycle_codes, policy_of, scenario_columns, solve_cells
-from jelsjax.engine.devices import cores
-from jelsjax.engine.inputs import merge
+from jelsjax.running.devices import cores
+from jelsjax.scenarios.cells import cycle_codes, policy_of, scenario_columns, solve_cells
+from jelsjax.scenarios.inputs import merge
 from jelsjax.solver.batch import BATCH, KERNELS
 from jelsjax.solver.problem import Problem
 from jelsjax.vocabulary.results import Status
 from tests import oracle
-from tests.scenarios import CASES, FAMILIES, columns
+from tests.families import CASES, FAMILIES, columns
 
 FEASIBLE = CASES.dropna(subset="cost_upper")
 

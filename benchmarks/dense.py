@@ -4,13 +4,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jelsjax.kernels.kernel import Kernel
+from jelsjax.kernels.lanes import select, settle
 from jelsjax.model.types import Policy, combine
 from jelsjax.solver.batch import KERNELS
-from jelsjax.solver.kernel import Kernel
-from jelsjax.solver.lanes import select, settle
+from jelsjax.solver.floors import rate_at, share_at
 from jelsjax.solver.lot import best_lot, lots_within
 from jelsjax.solver.problem import Priced, Problem, price
-from jelsjax.solver.profiles import rate_at, share_at
 
 POINTS, SHIPMENTS = 64, 100
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from benchmarks.contenders import FEASIBLE, pose, timed
 from benchmarks.tables import show
-from jelsjax.engine.devices import cores
+from jelsjax.kernels.kernel import CPU_OPTIONS
+from jelsjax.running.devices import cores
 from jelsjax.solver import step
 from jelsjax.solver.batch import BATCH, KERNELS
-from jelsjax.solver.kernel import CPU_OPTIONS
 from jelsjax.solver.newton import NEWTON_STEPS
 from jelsjax.solver.search import Task
 

@@ -18,30 +18,30 @@ if TYPE_CHECKING:
     from jelsjax.analysis.sobol import sobol as sobol
     from jelsjax.analysis.surface import surface as surface
     from jelsjax.analysis.switches import switches as switches
-    from jelsjax.analysis.verify import verify as verify
-    from jelsjax.engine.convert import convert as convert
-    from jelsjax.engine.scenarios import scenario as scenario
-    from jelsjax.engine.single import evaluate as evaluate
-    from jelsjax.engine.single import solve as solve
-    from jelsjax.engine.sweep import sweep as sweep
     from jelsjax.files.presets import init as init
+    from jelsjax.paper.verify import verify as verify
     from jelsjax.plots.plot import plot as plot
     from jelsjax.reports.report import report as report
     from jelsjax.reports.reproduce import reproduce as reproduce
+    from jelsjax.results.convert import convert as convert
+    from jelsjax.running.solve import evaluate as evaluate
+    from jelsjax.running.solve import solve as solve
+    from jelsjax.running.sweep import sweep as sweep
+    from jelsjax.scenarios.single import scenario as scenario
 
 __version__ = VERSION
 
 # Functions load on first use, so that `jelsjax --help` waits for neither JAX nor xarray.
 _HOMES = {
     "init": "files.presets",
-    "scenario": "engine.scenarios",
-    "solve": "engine.single",
-    "evaluate": "engine.single",
-    "sweep": "engine.sweep",
-    "convert": "engine.convert",
+    "scenario": "scenarios.single",
+    "solve": "running.solve",
+    "evaluate": "running.solve",
+    "sweep": "running.sweep",
+    "convert": "results.convert",
     "plan": "analysis.plan",
     "reproduce": "reports.reproduce",
-    "verify": "analysis.verify",
+    "verify": "paper.verify",
     "sensitivity": "analysis.sensitivity",
     "sobol": "analysis.sobol",
     "switches": "analysis.switches",

@@ -1,1 +1,1 @@
-"""Answers drawn from solved scenarios: sensitivity, plans, surfaces and the checks of the paper."""
+"""Answers drawn from solved scenarios: sensitivity, regret, plans, frontiers and surfaces."""

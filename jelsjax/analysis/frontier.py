@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jelsjax.engine.axes import count
-from jelsjax.engine.cells import cycle_codes, scenario_columns, solve_cells
-from jelsjax.engine.datasets import dataset_attrs, to_dataset
-from jelsjax.engine.inputs import check_value
-from jelsjax.engine.scenarios import Source, solve_to_analyse
+from jelsjax.results.datasets import dataset_attrs, to_dataset
+from jelsjax.scenarios.cells import cycle_codes, scenario_columns, solve_cells
+from jelsjax.scenarios.inputs import check_value
+from jelsjax.scenarios.single import Source, solve_to_analyse
 from jelsjax.solver.variants import least_emissions
+from jelsjax.studies.axes import count
 from jelsjax.vocabulary.parameters import DEFAULT_CYCLES
 from jelsjax.vocabulary.results import RESULTS
 

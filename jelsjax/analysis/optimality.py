@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jelsjax.analysis.local import Expansion, expand
-from jelsjax.engine.cells import Results, column, policy_of, scenario_columns
-from jelsjax.engine.inputs import Values
+from jelsjax.analysis.expansion import Expansion, expand
+from jelsjax.scenarios.cells import Results, column, policy_of, scenario_columns
+from jelsjax.scenarios.inputs import Values
 from jelsjax.solver.batch import padded
 from jelsjax.vocabulary.results import LIMITS
 

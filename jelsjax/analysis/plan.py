@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jelsjax.engine.axes import Listed
-from jelsjax.engine.cells import Results, solve_cells
-from jelsjax.engine.datasets import dataset_attrs, to_dataset, variable_attrs
-from jelsjax.engine.designs import table_axis
-from jelsjax.engine.inputs import Values, check_values, merge
-from jelsjax.engine.scenarios import Source, explain, load_values
-from jelsjax.engine.study import point_out_varied, spread
+from jelsjax.results.datasets import dataset_attrs, to_dataset, variable_attrs
+from jelsjax.scenarios.cells import Results, solve_cells
+from jelsjax.scenarios.inputs import Values, check_values, merge
+from jelsjax.scenarios.single import Source, explain, load_values
+from jelsjax.studies.axes import Listed
+from jelsjax.studies.designs import table_axis
+from jelsjax.studies.study import point_out_varied, spread
 from jelsjax.vocabulary.errors import InputError, log
 from jelsjax.vocabulary.parameters import ALIASES, CYCLES, DECISIONS, DEFAULT_GAP
 from jelsjax.vocabulary.results import RESULTS, WORDS, Status

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jelsjax.engine.cells import Results, cycle_codes, policy_of, price_cells, solve_cells
-from jelsjax.engine.inputs import Values
-from jelsjax.engine.run import Run, run_study
-from jelsjax.engine.scenarios import taken_policy
-from jelsjax.engine.study import StudySource, load_cells
-from jelsjax.engine.work import Computation, Variable, result_variables
 from jelsjax.files.text import PathLike
 from jelsjax.model.types import Policy
+from jelsjax.running.run import Run, run_study
+from jelsjax.running.work import Computation, Variable, result_variables
+from jelsjax.scenarios.cells import Results, cycle_codes, policy_of, price_cells, solve_cells
+from jelsjax.scenarios.inputs import Values
+from jelsjax.scenarios.single import taken_policy
+from jelsjax.studies.study import StudySource, load_cells
 from jelsjax.vocabulary.errors import InputError
 from jelsjax.vocabulary.parameters import CYCLES
 from jelsjax.vocabulary.results import Status

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jelsjax.analysis.local import LEVELS, slopes, smooth_inputs
+from jelsjax.analysis.expansion import LEVELS, slopes, smooth_inputs
 from jelsjax.analysis.optimality import HOLDERS, PRICED_LIMITS, Conditions, conditions, in_blocks
-from jelsjax.engine.cells import Results, cycle_codes, policy_of, scenario_columns, solve_cells
-from jelsjax.engine.inputs import Values, merge
-from jelsjax.engine.run import Run, run_study
-from jelsjax.engine.study import StudySource, load_cells
-from jelsjax.engine.work import Computation, Variable, result_variables
 from jelsjax.files.text import PathLike
+from jelsjax.running.run import Run, run_study
+from jelsjax.running.work import Computation, Variable, result_variables
+from jelsjax.scenarios.cells import Results, cycle_codes, policy_of, scenario_columns, solve_cells
+from jelsjax.scenarios.inputs import Values, merge
 from jelsjax.solver.problem import Priced
 from jelsjax.solver.variants import runner_up
+from jelsjax.studies.study import StudySource, load_cells
 from jelsjax.vocabulary.errors import InputError, choose
 from jelsjax.vocabulary.parameters import ALIASES, INPUTS, is_input
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jelsjax.engine.axes import Listed, count
-from jelsjax.engine.datasets import dataset_attrs
-from jelsjax.engine.run import Run
-from jelsjax.engine.samples import Distribution, Sample
-from jelsjax.engine.study import Study, StudySource, load_cells
-from jelsjax.engine.sweep import solve_study
+from jelsjax.results.datasets import dataset_attrs
+from jelsjax.running.run import Run
+from jelsjax.running.sweep import solve_study
+from jelsjax.studies.axes import Listed, count
+from jelsjax.studies.samples import Distribution, Sample
+from jelsjax.studies.study import Study, StudySource, load_cells
 from jelsjax.vocabulary.errors import InputError, choose, log, require
 from jelsjax.vocabulary.results import REASONS, RESULTS, WORDS
 

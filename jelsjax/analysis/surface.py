@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jelsjax.engine.axes import count
-from jelsjax.engine.cells import Results, column, cycle_codes, price_cells, scenario_columns, solve_cells
-from jelsjax.engine.datasets import dataset_attrs, to_dataset
-from jelsjax.engine.inputs import Values, build
-from jelsjax.engine.scenarios import Source, solve_to_analyse
 from jelsjax.model.types import Policy
+from jelsjax.results.datasets import dataset_attrs, to_dataset
+from jelsjax.scenarios.cells import Results, column, cycle_codes, price_cells, scenario_columns, solve_cells
+from jelsjax.scenarios.inputs import Values, build
+from jelsjax.scenarios.single import Source, solve_to_analyse
 from jelsjax.solver.variants import landscape
+from jelsjax.studies.axes import count
 from jelsjax.vocabulary.errors import InputError, choose
 from jelsjax.vocabulary.parameters import CYCLES
 from jelsjax.vocabulary.results import REASON_CODES, Status

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from jelsjax.engine.axes import count
-from jelsjax.engine.cells import solve_cells
-from jelsjax.engine.datasets import dataset_attrs, variable_attrs
-from jelsjax.engine.inputs import Values, check_value, merge
-from jelsjax.engine.scenarios import Source, check_cycles, load_values
+from jelsjax.results.datasets import dataset_attrs, variable_attrs
+from jelsjax.scenarios.cells import solve_cells
+from jelsjax.scenarios.inputs import Values, check_value, merge
+from jelsjax.scenarios.single import Source, check_cycles, load_values
+from jelsjax.studies.axes import count
 from jelsjax.vocabulary.errors import InputError, log
 from jelsjax.vocabulary.parameters import DEFAULT_CYCLES, PRODUCTION_MODES, describe
 

@@ -16,7 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from jelsjax.cli import policies
-    from jelsjax.engine.scenarios import price_scenario
+    from jelsjax.scenarios.single import price_scenario
 
     _, cycles, results = price_scenario(
         arguments.scenario, cycle=arguments.cycle, **options.inputs_and_policy(arguments)

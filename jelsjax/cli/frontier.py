@@ -5,7 +5,7 @@ import argparse
 import jelsjax
 from jelsjax.cli import options
 from jelsjax.cli.printing import print_json, table
-from jelsjax.vocabulary.numbers import number
+from jelsjax.vocabulary.formatting import number
 from jelsjax.vocabulary.parameters import DECISIONS
 
 EXAMPLE = "jelsjax frontier --set wear_cost_green=0.003 --num 41 --figure results/frontier.png"

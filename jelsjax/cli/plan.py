@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import jelsjax
 from jelsjax.cli import options
 from jelsjax.cli.printing import print_json, table
-from jelsjax.vocabulary.numbers import number
+from jelsjax.vocabulary.formatting import number
 from jelsjax.vocabulary.parameters import DECISIONS
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _print(plan: "xr.Dataset") -> None:
-    from jelsjax.engine.datasets import words
+    from jelsjax.results.datasets import words
 
     cycles = plan["cycle"].to_numpy()
     groups = ((*DECISIONS, "trucks", "ltl_units"), _TIMES, ("cost", "emissions", "cycle_cost", "cycle_emissions"))

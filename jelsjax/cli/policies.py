@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from jelsjax.cli.printing import plain, table
-from jelsjax.engine.cells import Results, policy_of, price_cells
-from jelsjax.engine.inputs import Values
 from jelsjax.model.types import Policy
-from jelsjax.vocabulary.numbers import number
+from jelsjax.scenarios.cells import Results, policy_of, price_cells
+from jelsjax.scenarios.inputs import Values
+from jelsjax.vocabulary.formatting import number
 from jelsjax.vocabulary.parameters import DECISIONS
 from jelsjax.vocabulary.results import COST_PARTS, EMISSION_PARTS, FLAGS, LIMITS, RESULTS, WORDS
 

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from jelsjax.vocabulary.numbers import number
+from jelsjax.vocabulary.formatting import number
 from jelsjax.vocabulary.results import RESULTS
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ def table(rows: Iterable[Sequence[Any]], left: Sequence[int] = (0,)) -> str:
 
 def records(dataset: "xr.Dataset") -> list[dict[str, Any]]:
     """Return one plain object for each row of a Dataset. Further dimensions nest, keyed by their labels."""
-    from jelsjax.engine.datasets import row_sizes, words
+    from jelsjax.results.datasets import row_sizes, words
 
     rows, columns = row_sizes(dataset), {}
     for name, variable in {**dataset.coords, **dataset.data_vars}.items():

@@ -18,7 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from jelsjax.analysis.digest import digest
+    from jelsjax.analysis.summary import digest
     from jelsjax.cli.outputs import over_cells
 
     with over_cells(arguments, jelsjax.regret, **options.inputs_and_policy(arguments)) as result:

@@ -19,7 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from jelsjax.analysis.paper import FINDINGS
+    from jelsjax.paper.examples import FINDINGS
 
     checks = jelsjax.reproduce(arguments.output)
     unexplained = int((~checks["explained"]).sum())

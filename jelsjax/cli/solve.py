@@ -20,8 +20,8 @@ def run(arguments: argparse.Namespace) -> int:
     import numpy as np
 
     from jelsjax.cli import policies
-    from jelsjax.engine.cells import solve_cells
-    from jelsjax.engine.scenarios import solve_scenario
+    from jelsjax.scenarios.cells import solve_cells
+    from jelsjax.scenarios.single import solve_scenario
 
     settings = {"cycle": options.cycles(arguments), "method": arguments.method, "gap": arguments.gap}
     values, cycles, results = solve_scenario(arguments.scenario, **settings, **options.inputs(arguments))

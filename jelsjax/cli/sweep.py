@@ -38,9 +38,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
-    from jelsjax.engine.run import Run
-    from jelsjax.engine.study import load_study
-    from jelsjax.engine.sweep import solve_study
+    from jelsjax.running.run import Run
+    from jelsjax.running.sweep import solve_study
+    from jelsjax.studies.study import load_study
 
     output = Path(arguments.output or f"{Path(arguments.study).stem}.zarr")
     settings = {name: getattr(arguments, name) for name in ("cycle", "results", "method", "gap")}
@@ -55,7 +55,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _print_estimate(estimate: "xr.Dataset", output: Path) -> None:
-    from jelsjax.engine.budget import SOLVES_A_CORE_SECOND, check_disk, size_text
+    from jelsjax.running.budget import SOLVES_A_CORE_SECOND, check_disk, size_text
 
     shape = " × ".join(f"{size:,} {dim}" for dim, size in json.loads(estimate.attrs["sizes"]).items())
     time, rate = timedelta(seconds=round(estimate["seconds"].item() + 2)), f"{SOLVES_A_CORE_SECOND:,}"

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import jelsjax
 from jelsjax.cli import options
 from jelsjax.cli.printing import print_json, print_summary, table
-from jelsjax.vocabulary.numbers import number
+from jelsjax.vocabulary.formatting import number
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -52,8 +52,8 @@ def _conclude(result: "xr.Dataset", quiet: bool) -> int:
 
 
 def _print_cycle(cell: "xr.Dataset") -> None:
-    from jelsjax.analysis import appendix
-    from jelsjax.engine.datasets import words
+    from jelsjax.paper import appendix
+    from jelsjax.results.datasets import words
     from jelsjax.vocabulary.parameters import DECISIONS
 
     cycle = cell["cycle"].item()

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from jelsjax.model.carbon import scheme
+from jelsjax.model.factors import Rates, emission_rates
 from jelsjax.model.freight import tariff
 from jelsjax.model.pricing import emissions
-from jelsjax.model.rates import Rates, emission_rates
 from jelsjax.model.types import FIRST, Policy, Scenario, in_float64
 from jelsjax.vocabulary.parameters import Real
 

@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 
 from jelsjax.model.carbon import scheme
+from jelsjax.model.factors import Rates, cost_parts, cost_rates, emission_parts, emission_rates
 from jelsjax.model.freight import tariff
-from jelsjax.model.rates import Rates, cost_parts, cost_rates, emission_parts, emission_rates
 from jelsjax.model.types import Policy, Scenario, in_float64
 from jelsjax.vocabulary.parameters import Real
 

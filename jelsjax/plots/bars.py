@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from jelsjax.engine.datasets import base_parameters
 from jelsjax.plots.lines import finish, mark_missing, positions
 from jelsjax.plots.style import PALETTE, canvas, headline, label, legend, text
 from jelsjax.plots.views import View, values_of
+from jelsjax.results.datasets import base_parameters
 from jelsjax.vocabulary.parameters import ALIASES, is_input
 
 MOST_BARS = 14

@@ -7,13 +7,13 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jelsjax.engine.datasets import is_complete, opened
-from jelsjax.engine.paths import FIGURE_FORMATS, check_output
 from jelsjax.files.text import PathLike
 from jelsjax.plots import bars, curves, landscape, views
-from jelsjax.plots.cells import Request, draw_cells
+from jelsjax.plots.choice import Request, draw_cells
 from jelsjax.plots.style import save
 from jelsjax.plots.views import arrange
+from jelsjax.results.datasets import is_complete, opened
+from jelsjax.results.paths import FIGURE_FORMATS, check_output
 from jelsjax.vocabulary.errors import InputError, choose, log
 
 _DEFAULT_VARIABLES = {"regret": "regret", "verify": "convex"}

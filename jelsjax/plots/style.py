@@ -9,8 +9,8 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jelsjax.engine.paths import FIGURE_FORMATS, appearing_whole, check_output
 from jelsjax.files.text import PathLike
+from jelsjax.results.paths import FIGURE_FORMATS, appearing_whole, check_output
 from jelsjax.vocabulary.errors import InputError
 from jelsjax.vocabulary.parameters import is_input
 from jelsjax.vocabulary.results import RESULTS, Status

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from jelsjax.engine.datasets import base_parameters, row_sizes
 from jelsjax.plots.style import name_of, text
+from jelsjax.results.datasets import base_parameters, row_sizes
 from jelsjax.vocabulary.errors import InputError, choose, log
 from jelsjax.vocabulary.parameters import ALIASES
 

@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jelsjax.analysis.digest import Digest, digest
-from jelsjax.engine.datasets import base_parameters, is_complete, opened
-from jelsjax.engine.paths import appearing_whole, check_output
+from jelsjax.analysis.summary import Digest, digest
 from jelsjax.files.text import PathLike
-from jelsjax.plots.cells import Request
+from jelsjax.plots.choice import Request
 from jelsjax.plots.plot import draw
 from jelsjax.plots.style import png
 from jelsjax.plots.views import cell_dims, is_numeric
+from jelsjax.results.datasets import base_parameters, is_complete, opened
+from jelsjax.results.paths import appearing_whole, check_output
 from jelsjax.vocabulary.errors import InputError
-from jelsjax.vocabulary.numbers import number
+from jelsjax.vocabulary.formatting import number
 from jelsjax.vocabulary.parameters import ALIASES, DEFAULTS
 from jelsjax.vocabulary.results import FLAGS, REASONS
 

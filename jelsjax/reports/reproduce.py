@@ -4,11 +4,11 @@ from pathlib import Path
 
 import xarray as xr
 
-from jelsjax.analysis.paper import cases, compare, printed_rows
 from jelsjax.analysis.plan import plan
-from jelsjax.engine.export import export
-from jelsjax.engine.paths import check_output
 from jelsjax.files.text import PathLike
+from jelsjax.paper.examples import cases, compare, printed_rows
+from jelsjax.results.export import export
+from jelsjax.results.paths import check_output
 from jelsjax.vocabulary.parameters import DEFAULTS, PRODUCTION_MODES
 
 
@@ -37,7 +37,7 @@ def _write_tables(checks: xr.Dataset, folder: Path) -> None:
 
 
 def _write_figures(folder: Path) -> None:
-    from jelsjax.plots.paper import figures
+    from jelsjax.plots.paper_figures import figures
     from jelsjax.plots.style import save
 
     settings = cases(list(dict.fromkeys(row["change"] for row in printed_rows() if row["table"] != "8")))

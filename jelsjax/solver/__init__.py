@@ -1,1 +1,1 @@
-"""Grid, bounds, Newton and the paper's procedure: arrays in, arrays out."""
+"""The best policy and its proof, and the paper's procedure: arrays in, arrays out."""

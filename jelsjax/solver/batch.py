@@ -6,11 +6,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jelsjax.kernels.kernel import Kernel
 from jelsjax.model.constraints import flags, is_feasible, touched
 from jelsjax.model.pricing import breakdown
 from jelsjax.model.types import Policy, Scenario
-from jelsjax.solver import newton, paper
-from jelsjax.solver.kernel import Kernel
+from jelsjax.solver import newton, procedure
 from jelsjax.solver.problem import Priced, Problem, obstacle, pose
 from jelsjax.solver.search import Found, Task, search
 from jelsjax.solver.seed import seed
@@ -43,7 +43,7 @@ class _Kernels(NamedTuple):
     seed: Kernel[Priced] = Kernel(seed)
     search: Kernel[Found] = Kernel(_search, BATCH)
     polish: Kernel[Priced] = Kernel(newton.polish)
-    descend: Kernel[Policy] = Kernel(paper.descend)
+    descend: Kernel[Policy] = Kernel(procedure.descend)
     price: Kernel[tuple[dict[str, Real], Real, dict[str, Real]]] = Kernel(_price)
 
 
@@ -89,7 +89,7 @@ def solve(
     problem, blocked = KERNELS.pose(padded(scenario), cycle, device=device)
     exact = method == "exact"
     _prepare(scenario, cycle, problem, device)
-    found = optimise(problem if exact else paper.smooth_problem(problem), np.where(blocked, 0.0, gap), device)
+    found = optimise(problem if exact else procedure.smooth_problem(problem), np.where(blocked, 0.0, gap), device)
     policy = found.best.policy if exact else KERNELS.descend(problem, found.best.policy, device=device)
     results = price(scenario, cycle, policy, device=device)
     if exact:

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from jelsjax.kernels.lanes import least, select, settle
 from jelsjax.model.types import FIRST, Curve, Policy, combine
 from jelsjax.solver import vertices
-from jelsjax.solver.lanes import least, select, settle
+from jelsjax.solver.floors import Profiles, profile, rate_bend, share_bend
 from jelsjax.solver.lot import best_lot, lots_within, lowest_point
 from jelsjax.solver.problem import Box, Problem, Span
-from jelsjax.solver.profiles import Profiles, profile, rate_bend, share_bend
 from jelsjax.vocabulary.parameters import Real
 
 _COUNT = math.prod(vertices.SHAPE)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
+from jelsjax.kernels.lanes import pick, select, settle
 from jelsjax.solver.bound import Relaxation
-from jelsjax.solver.lanes import pick, select, settle
 from jelsjax.solver.problem import Box, Priced, Problem, Span
 from jelsjax.solver.trial import Trial
 from jelsjax.vocabulary.parameters import Real

@@ -2,9 +2,9 @@
 
 import jax.numpy as jnp
 
+from jelsjax.kernels.lanes import settle
 from jelsjax.model.freight import Freight
 from jelsjax.model.types import Curve, combine
-from jelsjax.solver.lanes import settle
 from jelsjax.solver.problem import Span
 from jelsjax.vocabulary.parameters import Real
 

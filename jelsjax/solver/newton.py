@@ -9,9 +9,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from jelsjax.kernels.lanes import select, settle
 from jelsjax.model.constraints import emission_scale
 from jelsjax.model.types import Curve, Policy
-from jelsjax.solver.lanes import select, settle
 from jelsjax.solver.problem import LOAD_HAIR, Priced, Problem, Span, price
 from jelsjax.vocabulary.parameters import Real
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from jelsjax.model.carbon import Scheme, scheme
 from jelsjax.model.constraints import ROUNDING, emission_scale, least_first_lot, least_rate
+from jelsjax.model.factors import Rates, cost_rates, emission_rates
 from jelsjax.model.freight import Freight, tariff
-from jelsjax.model.rates import Rates, cost_rates, emission_rates
 from jelsjax.model.types import FIRST, Curve, Policy, Scenario
 from jelsjax.vocabulary.parameters import Real
 from jelsjax.vocabulary.results import REASON_CODES

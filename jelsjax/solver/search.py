@@ -8,7 +8,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jelsjax.solver.lanes import pack, select, settle, unpack
+from jelsjax.kernels.lanes import pack, select, settle, unpack
 from jelsjax.solver.problem import Priced, Problem
 from jelsjax.solver.step import Lane, empty_queues, start, step
 from jelsjax.vocabulary.parameters import Real

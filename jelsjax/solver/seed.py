@@ -6,11 +6,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jelsjax.kernels.lanes import select, settle
 from jelsjax.model.types import Policy
-from jelsjax.solver.lanes import select, settle
+from jelsjax.solver.floors import rate_at, share_at
 from jelsjax.solver.lot import best_lot
 from jelsjax.solver.problem import Priced, Problem, price
-from jelsjax.solver.profiles import rate_at, share_at
 from jelsjax.vocabulary.parameters import Real
 
 # Each visit is (λ, place along p, place along ζ): first the grid, then a ladder of λ at its best point.

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from jelsjax.kernels.lanes import pack, select, settle, unpack
 from jelsjax.solver.bound import relax
 from jelsjax.solver.branch import divide
-from jelsjax.solver.lanes import pack, select, settle, unpack
+from jelsjax.solver.floors import trim
 from jelsjax.solver.problem import Box, Priced, Problem
-from jelsjax.solver.profiles import trim
 from jelsjax.solver.trial import attempt
 from jelsjax.vocabulary.parameters import Real
 

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
+from jelsjax.kernels.lanes import select, settle
 from jelsjax.model.types import Policy, combine
 from jelsjax.solver.bound import Relaxation
-from jelsjax.solver.lanes import select, settle
+from jelsjax.solver.floors import rate_at, share_at
 from jelsjax.solver.lot import best_lot, lots_within
 from jelsjax.solver.problem import Box, Priced, Problem, price
-from jelsjax.solver.profiles import rate_at, share_at
 from jelsjax.vocabulary.parameters import Real
 
 

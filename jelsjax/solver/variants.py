@@ -4,10 +4,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jelsjax.kernels.kernel import Kernel
+from jelsjax.kernels.lanes import select, settle
 from jelsjax.model.types import Policy, Scenario, combine
 from jelsjax.solver.batch import KERNELS, optimise, padded
-from jelsjax.solver.kernel import Kernel
-from jelsjax.solver.lanes import select, settle
 from jelsjax.solver.lot import best_lot, lots_within
 from jelsjax.solver.problem import Priced, Problem, Span, obstacle, price, with_objective
 from jelsjax.solver.search import Task

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from jelsjax.kernels.lanes import pick, settle
 from jelsjax.model.constraints import ROUNDING, least_first_lot
-from jelsjax.model.rates import Line, Rates
+from jelsjax.model.factors import Line, Rates
 from jelsjax.model.stock import Stock, average_stock
 from jelsjax.model.types import Curve, Policy, combine
-from jelsjax.solver.lanes import pick, settle
 from jelsjax.solver.problem import Box, Problem, Span
 from jelsjax.vocabulary.parameters import Real
 

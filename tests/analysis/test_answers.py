@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import jelsjax
-from jelsjax.engine.datasets import words
+from jelsjax.results.datasets import words
 from jelsjax.vocabulary.parameters import DEFAULTS
 from tests import oracle
 

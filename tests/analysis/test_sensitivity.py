@@ -4,8 +4,8 @@ import xarray as xr
 
 import jelsjax
 from jelsjax.analysis.sensitivity import OUTPUTS
-from jelsjax.engine.cells import solve_cells
-from tests.scenarios import CASES, FAMILIES, NAMES, columns
+from jelsjax.scenarios.cells import solve_cells
+from tests.families import CASES, FAMILIES, NAMES, columns
 
 SMOOTH = [name for name in NAMES if name != "max_shipments"]
 

@@ -7,10 +7,10 @@ import pytest
 
 import jelsjax
 from jelsjax import model
-from jelsjax.engine.cells import price_cells
+from jelsjax.scenarios.cells import price_cells
 from jelsjax.vocabulary.results import COST_PARTS, EMISSION_PARTS
 from tests import oracle, processes
-from tests.scenarios import PAPER_ROWS, PRINTED_PENALTIES, change_of, columns, fresh
+from tests.families import PAPER_ROWS, PRINTED_PENALTIES, change_of, columns, fresh
 
 PRINTED = model.Policy(2.0, 755.76, 2635.15, 0.686)
 

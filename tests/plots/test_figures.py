@@ -7,8 +7,8 @@ import zarr
 from matplotlib.figure import Figure
 
 import jelsjax
-from jelsjax.engine import run
-from jelsjax.plots.cells import KINDS
+from jelsjax.plots.choice import KINDS
+from jelsjax.running import run
 
 GRID = {
     "demand": np.linspace(600, 2400, 10),

@@ -3,11 +3,11 @@ import numpy as np
 import pytest
 
 import jelsjax
-from jelsjax.engine.cells import policy_of, solve_cells
+from jelsjax.scenarios.cells import policy_of, solve_cells
 from jelsjax.vocabulary.parameters import PARAMETERS
 from jelsjax.vocabulary.results import Status
 from tests import oracle
-from tests.scenarios import CASES, FAMILIES, NAMES, PAPER_ROWS, change_of, columns, fresh
+from tests.families import CASES, FAMILIES, NAMES, PAPER_ROWS, change_of, columns, fresh
 
 FREE = {name: 0 for name in PARAMETERS if any(word in name for word in ("cost", "tax", "price", "penalty"))} | {
     "penalty_scale": 0

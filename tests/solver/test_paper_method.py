@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import jelsjax
-from jelsjax.engine.cells import policy_of, solve_cells
+from jelsjax.scenarios.cells import policy_of, solve_cells
 from jelsjax.vocabulary.results import Status
 from tests import oracle
-from tests.scenarios import PAPER_ROWS, PRINTED_PENALTIES, change_of, columns, fresh
+from tests.families import PAPER_ROWS, PRINTED_PENALTIES, change_of, columns, fresh
 
 
 @pytest.mark.parametrize("row", PAPER_ROWS, ids=lambda row: f"{row['change']}-{row['cycle']}")

@@ -2,17 +2,17 @@ import jax
 import numpy as np
 import pytest
 
-from jelsjax.engine.cells import cycle_codes, scenario_columns, solve_cells
-from jelsjax.engine.inputs import merge
+from jelsjax.kernels.kernel import Kernel
 from jelsjax.model.types import Policy
+from jelsjax.scenarios.cells import cycle_codes, scenario_columns, solve_cells
+from jelsjax.scenarios.inputs import merge
 from jelsjax.solver.batch import KERNELS
 from jelsjax.solver.bound import relax
-from jelsjax.solver.kernel import Kernel
+from jelsjax.solver.floors import trim
 from jelsjax.solver.problem import Box, Span
-from jelsjax.solver.profiles import trim
 from jelsjax.vocabulary.parameters import describe
 from tests import oracle
-from tests.scenarios import NAMES, columns, fresh
+from tests.families import NAMES, columns, fresh
 
 UNITS = {"time": 30.0, "item": 1 / 12, "items": 1 / 12, "money": 0.37, "CO2": 1000.0}
 

@@ -1,0 +1,98 @@
+"""Compiled kernels kept between runs, in a folder private to the user. Losing or damaging it costs only time.
+
+JAX's own cache would need a global setting, is not written atomically, and still traces on every run.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import platform
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import jax
+import jaxlib
+import platformdirs
+from jax.experimental import serialize_executable
+
+from jelsjax.vocabulary.errors import log
+
+_KEPT_FILES = 64
+
+
+def fetch(key: object, device: jax.Device, compile_now: Callable[[], Any]) -> Any:
+    """Return the cached executable for `key`, or compile and keep it."""
+    folder = private_folder("kernels")
+    if folder is None:
+        return compile_now()
+    name = hashlib.sha256(repr((key, device.device_kind, _toolchain())).encode()).hexdigest()
+    path = folder / f"{name}.kernel"
+    try:
+        return _load(path, device)
+    except Exception as error:  # whatever is wrong with an entry, compiling again mends it
+        log.debug("compiling %s: %r", key, error)
+    executable = compile_now()
+    try:
+        _store(path, executable)
+    except Exception as error:  # a full disk, or a back end that cannot serialise
+        log.debug("not caching %s: %r", key, error)
+    return executable
+
+
+def private_folder(name: str) -> Path | None:
+    """Return a folder of the cache. It holds code that will run, so one that others can write to is not used."""
+    chosen = os.environ.get("JELSJAX_CACHE")
+    if chosen == "off":
+        return None
+    try:
+        folder = Path(chosen or platformdirs.user_cache_dir("jelsjax")) / name
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        status = folder.stat()
+    except OSError:
+        return None
+    shared = hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022)
+    return None if shared else folder
+
+
+@functools.cache
+def _toolchain() -> tuple[str, ...]:
+    """Everything besides a kernel's arguments that its machine code depends on."""
+    sources = hashlib.sha256()
+    package = Path(__file__).parent.parent
+    for layer in ("vocabulary", "model", "kernels", "solver", "analysis", "paper"):
+        for path in sorted((package / layer).glob("*.py")):
+            sources.update(path.read_bytes())
+    processor = platform.node()
+    with contextlib.suppress(OSError, StopIteration), Path("/proc/cpuinfo").open() as lines:
+        processor = next(line for line in lines if line.startswith(("flags", "Features")))
+    versions = (jax.__version__, jaxlib.__version__, platform.python_version(), platform.machine())
+    return (sources.hexdigest(), processor, os.environ.get("XLA_FLAGS", ""), *versions)
+
+
+def _seal(path: Path, payload: bytes) -> bytes:
+    return hashlib.sha256(path.name.encode() + payload).digest()
+
+
+def _load(path: Path, device: jax.Device) -> Any:
+    content = path.read_bytes()
+    seal, payload = content[:32], content[32:]
+    if seal != _seal(path, payload):
+        raise ValueError("damaged entry")
+    code, inputs, outputs = pickle.loads(payload)
+    executable = serialize_executable.deserialize_and_load(code, inputs, outputs, device.client, [device])
+    with contextlib.suppress(OSError):
+        path.touch()
+    return executable
+
+
+def _store(path: Path, executable: Any) -> None:
+    payload = pickle.dumps(serialize_executable.serialize(executable))
+    with tempfile.NamedTemporaryFile(dir=path.parent, suffix=".kernel", delete=False) as file:
+        file.write(_seal(path, payload) + payload)
+    Path(file.name).replace(path)
+    for stale in sorted(path.parent.glob("*.kernel"), key=lambda entry: entry.stat().st_mtime)[:-_KEPT_FILES]:
+        stale.unlink()

@@ -1,0 +1,113 @@
+"""Three witnesses to each derivative of S: the paper's formula, automatic differentiation and finite differences."""
+
+import itertools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jelsjax.kernels.kernel import Kernel
+from jelsjax.model.pricing import smooth_cost
+from jelsjax.model.types import Policy, Scenario
+from jelsjax.paper import appendix
+from jelsjax.paper.appendix import DERIVATIVES, LETTERS
+from jelsjax.solver.batch import padded
+from jelsjax.vocabulary.parameters import CYCLES, Real
+
+#: A formula agrees within the first, and finite differences within the second, in the measure of `Testimony.error`.
+FORMULA_TOLERANCE, DIFFERENCE_TOLERANCE = 1e-9, 1e-4
+
+_PLACES = [tuple(map(LETTERS.index, name.split(","))) for name in DERIVATIVES]
+_STEP = 4e-3
+
+
+def _stencils() -> tuple[np.ndarray, np.ndarray]:
+    """Relative offsets, and their weights in each derivative: central differences with one Richardson step."""
+    offsets, weights = [], []
+    for row, places in enumerate(_PLACES):
+        for step, share in ((_STEP, 4 / 3), (2 * _STEP, -1 / 3)):
+            for signs in itertools.product((1, -1), repeat=len(places)):
+                offsets.append(sum(sign * step * np.eye(4)[i] for sign, i in zip(signs, places, strict=True)))
+                weights.append(np.eye(len(_PLACES))[row] * share * np.prod(signs) / (2 * step) ** len(places))
+    return np.array(offsets), np.array(weights)
+
+
+_OFFSETS, _WEIGHTS = _stencils()
+
+
+class Derivatives(NamedTuple):
+    """S, its gradient and Hessian in (λ, q, p, ζ), and S on the stencil of the finite differences."""
+
+    value: Real
+    gradient: Real
+    hessian: Real
+    stencil: Real
+
+
+def _differentiate(scenario: Scenario, policy: Policy, cycle: Real) -> Derivatives:
+    def one(s: Scenario, x: Real, cycle: Real) -> Derivatives:
+        def cost(x: Real) -> Real:
+            return smooth_cost(s, Policy(*x), cycle)
+
+        stencil = jax.vmap(cost)(x + _OFFSETS * x.at[3].set(1.0))
+        return Derivatives(cost(x), jax.grad(cost)(x), jax.hessian(cost)(x), stencil)
+
+    return jax.vmap(one)(scenario, jnp.stack(policy, axis=1), cycle)
+
+
+_DIFFERENTIATE = Kernel(_differentiate, size=512)
+
+
+def differentiate(scenario: Scenario, policy: Policy, cycle: np.ndarray, device: Any = None) -> Derivatives:
+    return _DIFFERENTIATE(padded(scenario), policy, cycle, device=device)
+
+
+def scales_of(policy: Policy) -> np.ndarray:
+    """The size of each decision, in which to measure a change of it."""
+    return np.column_stack([*policy[:3], np.ones_like(policy.green_share)])
+
+
+def by_cycle(cycle: np.ndarray, formulas: dict[str, Any], symbols: Any) -> np.ndarray:
+    """Evaluate each cell's own cycle's formula. The paper has none for the classical cycle."""
+    with np.errstate(all="ignore"):
+        return np.select(
+            [cycle == CYCLES.index(name) for name in formulas], [f(symbols) for f in formulas.values()], np.nan
+        )
+
+
+class Testimony(NamedTuple):
+    """Each field is over (cell, derivative). `size` is what a derivative would be if S varied by its own size."""
+
+    printed: np.ndarray
+    corrected: np.ndarray
+    automatic: np.ndarray
+    finite_difference: np.ndarray
+    size: np.ndarray
+
+    def error(self, witness: np.ndarray) -> np.ndarray:
+        """The difference from automatic differentiation, relative but for a floor where a derivative is near 0."""
+        return np.abs(witness - self.automatic) / (np.abs(self.automatic) + 1e-3 * self.size + np.finfo(float).tiny)
+
+
+def testify(scenario: Scenario, policy: Policy, cycle: np.ndarray, at: Derivatives) -> Testimony:
+    symbols, scales = appendix.symbols(scenario, policy), scales_of(policy)
+
+    def formulas(corrected: bool) -> np.ndarray:
+        def chosen(equation: appendix.Equation) -> appendix.Formula:
+            return (corrected and equation.corrected) or equation.printed
+
+        tables = appendix.EQUATIONS.items()
+        return np.column_stack(
+            [by_cycle(cycle, {c: chosen(table[name]) for c, table in tables}, symbols) for name in DERIVATIVES]
+        )
+
+    units = np.column_stack([scales[:, places].prod(axis=1) for places in _PLACES])
+    automatic = np.column_stack([(at.gradient, at.hessian)[len(places) - 1][:, *places] for places in _PLACES])
+    differences = (at.stencil - at.value[:, None]) @ _WEIGHTS / units
+    return Testimony(formulas(False), formulas(True), automatic, differences, cost_size(at, scales)[:, None] / units)
+
+
+def cost_size(at: Derivatives, scales: np.ndarray) -> np.ndarray:
+    """A size for S that does not vanish where its terms cancel."""
+    return np.abs(at.value) + np.abs(at.gradient * scales).sum(axis=1) + np.finfo(float).tiny ** 0.25

@@ -1,0 +1,234 @@
+"""Check Appendix B of Alamri (2023) against the model itself, at one policy or over a whole study."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jelsjax.analysis.optimality import PRICED_LIMITS, conditions, in_blocks
+from jelsjax.files.text import PathLike
+from jelsjax.model.types import FIRST, Policy, Scenario
+from jelsjax.paper import appendix
+from jelsjax.paper.appendix import DERIVATIVES, LETTERS, ROWS
+from jelsjax.paper.derivatives import (
+    DIFFERENCE_TOLERANCE,
+    FORMULA_TOLERANCE,
+    by_cycle,
+    cost_size,
+    differentiate,
+    scales_of,
+    testify,
+)
+from jelsjax.results.convert import convert
+from jelsjax.running.run import Run, run_study
+from jelsjax.running.work import Computation, Variable, result_variables
+from jelsjax.scenarios.cells import Results, cycle_codes, policy_of, price_cells, scenario_columns, solve_cells
+from jelsjax.scenarios.inputs import Values, merge
+from jelsjax.scenarios.single import taken_policy
+from jelsjax.studies.axes import count
+from jelsjax.studies.study import StudySource, load_cells
+from jelsjax.vocabulary.errors import InputError
+from jelsjax.vocabulary.parameters import DEFAULTS, PARAMETERS
+
+#: The first-order conditions hold if no decision's relative change moves the cost by more than this share of it.
+STATIONARY = 1e-5
+
+
+def _variable(meaning: str, dim: str = "", dtype: str = "float64", units: str = "1") -> Variable:
+    return Variable({"long_name": meaning, "units": units}, dtype, (dim,) * bool(dim))
+
+
+_VARIABLES = {
+    "printed": _variable("derivative of S as printed", "derivative", units="various"),
+    "corrected": _variable("derivative of S with the misprints corrected", "derivative", units="various"),
+    "automatic": _variable("derivative of S by automatic differentiation", "derivative", units="various"),
+    "finite_difference": _variable("derivative of S by finite differences", "derivative", units="various"),
+    "printed_error": _variable("relative error of the printed derivative", "derivative"),
+    "corrected_error": _variable("relative error of the corrected derivative", "derivative"),
+    "best_lot": _variable("lot of A.49 or A.50", units="items"),
+    "least_smooth_cost": _variable("S at that lot, by A.51 or A.52", units="money/time"),
+    "stationary_shipments": _variable("shipments at which that cost is stationary"),
+    "closed_form_error": _variable("largest relative error of the closed forms"),
+    "eigenvalue": _variable("eigenvalue of the Hessian of S", "rank", units="various"),
+    "scaled_eigenvalue": _variable("eigenvalue of the Hessian of S, free of units", "rank"),
+    "convex": _variable("the Hessian of S is positive definite", dtype="bool"),
+    "diagonal": _variable("diagonal entry of the Hessian", "hessian_row", units="various"),
+    "off_diagonal": _variable("sum of the row's other entries, unsigned", "hessian_row", units="various"),
+    "dominant": _variable("the row meets its condition among A.33 to A.40", "hessian_row", "bool"),
+    "paper_conditions_hold": _variable("every row meets its condition among A.33 to A.40", dtype="bool"),
+    "passed": _variable("every check passes, the two known misprints aside", dtype="bool"),
+}
+_AT_THE_OPTIMUM = {
+    "active": _variable("the limit holds the optimum", "limit", "bool"),
+    "multiplier": _variable("multiplier of the limit", "limit", units="money/time/limit"),
+    "first_order_residual": _variable("violation of the first-order conditions, free of units"),
+    "least_curvature": _variable("least curvature along the free directions, free of units"),
+}
+
+
+def verify(
+    study: StudySource = None,
+    output: PathLike | None = None,
+    *,
+    cycle: str | Sequence[str] | None = None,
+    points: int = 500,
+    seed: int = 0,
+    overwrite: bool = False,
+    progress: bool | None = None,
+    **more: Any,
+) -> xr.Dataset:
+    """Check the printed derivatives, closed forms and convexity conditions, and the optimality conditions.
+
+    The checks are made in a scenario, or in every cell of a study or result: at the optimum, or at the policy
+    given by `shipments`, `lot_size`, `production_rate` and `green_share`. For one scenario each derivative also
+    gets a `verdict` from `points` seeded points. Other keywords are those of `sweep`.
+    """
+    policy = taken_policy(more)
+    run = Run.taken_from(more, output=output, overwrite=overwrite, progress=progress)
+    loaded = load_cells(study, cycle, more)
+    if "classical" in loaded.cycles:
+        raise InputError("Appendix B covers the first and subsequent cycles, and not the classical one.")
+    at_optimum = policy is None and loaded.method == "exact"
+    computation = Computation(
+        "verify",
+        functools.partial(check_cells, policy=policy, method=loaded.method),
+        result_variables("cost", *Policy._fields, "status", "reason")
+        | _VARIABLES
+        | (_AT_THE_OPTIMUM if at_optimum else {}),
+        coords={
+            "derivative": list(DERIVATIVES),
+            "rank": list("1234"),
+            "hessian_row": list(ROWS),
+            "limit": PRICED_LIMITS,
+        },
+        attrs={"policy": str(policy and list(policy))},
+    )
+    single = list(loaded.sizes) == ["cycle"]
+    result = run_study(loaded, computation, replace(run, output=None, progress=False) if single else run)
+    if single and not run.dry_run:
+        result = _with_verdicts(result, loaded.base, count(points, "points", 100_000, 2), count(seed, "seed", 2**53, 0))
+        if output:
+            convert(result, output, overwrite=overwrite)
+    return result
+
+
+def check_cells(values: Values, cycles: Any, *, policy: Policy | None, method: str, device: Any = None) -> Results:
+    values, cycles = merge(values), cycle_codes(cycles)
+    if policy is None:
+        solved = solve_cells(values, cycles, method=method, device=device)
+    else:
+        solved = price_cells(values, cycles, policy, device=device)
+    check = functools.partial(_check, policy is None and method == "exact", device)
+    return solved | in_blocks(check, values, cycles, solved)
+
+
+def _check(at_optimum: bool, device: Any, values: Values, cycle: np.ndarray, solved: Results) -> Results:
+    scenario, policy = scenario_columns(values, cycle.shape), policy_of(solved)
+    at, scales = differentiate(scenario, policy, cycle, device), scales_of(policy)
+    said = testify(scenario, policy, cycle, at)
+    order = [LETTERS.index(row) for row in ROWS]
+    diagonal = np.diagonal(at.hessian, axis1=1, axis2=2)
+    off_diagonal = np.abs(at.hessian * (1 - np.eye(4))).sum(axis=2)
+    scaled = np.linalg.eigvalsh(at.hessian * scales[:, :, None] * scales[:, None]) / np.abs(at.value[:, None]).clip(
+        1e-300
+    )
+    results = {
+        **{name: getattr(said, name) for name in ("printed", "corrected", "automatic", "finite_difference")},
+        "printed_error": said.error(said.printed),
+        "corrected_error": said.error(said.corrected),
+        **_closed_forms(scenario, policy, cycle, device),
+        "eigenvalue": np.linalg.eigvalsh(at.hessian),
+        "scaled_eigenvalue": scaled,
+        "convex": scaled[:, 0] > 1e-12,
+        "diagonal": diagonal[:, order],
+        "off_diagonal": off_diagonal[:, order],
+        "dominant": (diagonal > off_diagonal)[:, order],
+        "paper_conditions_hold": (diagonal > off_diagonal).all(axis=1),
+    }
+    agree = (results["corrected_error"] <= FORMULA_TOLERANCE) & (
+        said.error(said.finite_difference) <= DIFFERENCE_TOLERANCE
+    )
+    results["passed"] = agree.all(axis=1) & ~(results["closed_form_error"] > FORMULA_TOLERANCE)
+    if at_optimum:
+        held = conditions(values, cycle, solved, device)
+        results["active"] = np.column_stack([held.holds[name] for name in PRICED_LIMITS])
+        results["multiplier"] = np.column_stack([held.prices[name] for name in PRICED_LIMITS]) + 0.0
+        results |= {"first_order_residual": held.residual, "least_curvature": held.curvature}
+        results["passed"] &= (held.residual <= STATIONARY) & (held.curvature >= -STATIONARY)
+    return results
+
+
+def _closed_forms(scenario: Scenario, policy: Policy, cycle: np.ndarray, device: Any) -> Results:
+    """Check that S is stationary at the paper's lot and λ, and is there what the paper says."""
+
+    def printed(table: dict[str, appendix.Equation], at: Policy) -> np.ndarray:
+        return by_cycle(cycle, {name: e.printed for name, e in table.items()}, appendix.symbols(scenario, at))
+
+    def with_best_lot(shipments: np.ndarray) -> Policy:
+        lot = printed(appendix.BEST_LOT, policy._replace(shipments=shipments))
+        return policy._replace(shipments=shipments, lot_size=np.where((lot > 0) & (lot < np.inf), lot, np.nan))
+
+    def slope_in_shipments(shipments: np.ndarray) -> np.ndarray:
+        return printed({name: table["lambda"] for name, table in appendix.EQUATIONS.items()}, with_best_lot(shipments))
+
+    # The first cycle has no usable closed form for λ, so it is found by bisection from 1 up.
+    low, high = np.ones(len(cycle)), np.full(len(cycle), 1e6)
+    exists = (slope_in_shipments(low) < 0) & (slope_in_shipments(high) > 0)
+    for _ in range(56):
+        middle = np.sqrt(low * high)
+        low, high = np.where(slope_in_shipments(middle) < 0, (middle, high), (low, middle))
+    later = by_cycle(cycle, {"subsequent": appendix.stationary_shipments}, appendix.symbols(scenario, policy))
+    stationary = np.where(
+        cycle == FIRST, np.where(exists, low, np.nan), np.where((later > 0) & (later < np.inf), later, np.nan)
+    )
+
+    best, cost, errors = with_best_lot(policy.shipments), printed(appendix.LEAST_COST, policy), []
+    for point, decision in ((best, 1), (with_best_lot(stationary), 0)):
+        at, scales = differentiate(scenario, point, cycle, device), scales_of(point)
+        errors.append(np.abs(at.gradient * scales)[:, decision] / cost_size(at, scales))
+        if point is best:
+            errors.append(np.abs(at.value - cost) / cost_size(at, scales))
+    return {
+        "best_lot": best.lot_size,
+        "least_smooth_cost": cost,
+        "stationary_shipments": stationary,
+        "closed_form_error": np.fmax.reduce(errors),
+    }
+
+
+def _with_verdicts(result: xr.Dataset, base: Values, points: int, seed: int) -> xr.Dataset:
+    """Judge each equation on seeded points. Half lie around Example 1, where no term is hidden by a zero."""
+    rng = np.random.default_rng(seed)
+    own = np.arange(points) % 2 == 0
+    values = {name: np.where(own, base[name], DEFAULTS[name]) * 2 ** rng.uniform(-1, 1, points) for name in PARAMETERS}
+    scenario = scenario_columns(merge(values), (points,))
+    lot = np.where(own, np.nan_to_num(result["lot_size"].to_numpy()[0], nan=base["truck_capacity"]), 700)
+    rate = scenario.demand * rng.uniform(1.1, 5, points)
+    policy = Policy(rng.uniform(1, 12, points), lot * 3 ** rng.uniform(-1, 1, points), rate, rng.random(points))
+    errors = []
+    for code in cycle_codes(result["cycle"].to_numpy()):
+        cycle = np.full(points, code)
+        said = testify(scenario, policy, cycle, differentiate(scenario, policy, cycle))
+        errors.append([said.error(w).max(axis=0) for w in (said.printed, said.corrected, said.finite_difference)])
+    printed, corrected, differences = np.swapaxes(errors, 0, 1)
+    sound = (corrected <= FORMULA_TOLERANCE) & (differences <= DIFFERENCE_TOLERANCE)
+    numbers = [[appendix.EQUATIONS[c][name].number for name in DERIVATIVES] for c in result["cycle"].to_numpy()]
+    added = {
+        "equation": (np.array(numbers), "the paper's equation"),
+        "verdict": (
+            np.where(sound, np.where(printed <= FORMULA_TOLERANCE, "agrees", "misprinted"), "wrong"),
+            "verdict",
+        ),
+        "worst_printed_error": (printed, "worst error of the printed derivative over the seeded points"),
+        "worst_corrected_error": (corrected, "worst error of the corrected derivative over the seeded points"),
+        "worst_difference_error": (differences, "worst error of finite differences over the seeded points"),
+    }
+    dims = ("cycle", "derivative")
+    result = result.assign(
+        {name: (dims, array, {"long_name": text, "units": "1"}) for name, (array, text) in added.items()}
+    )
+    result["passed"].data &= sound.all(axis=1)
+    return result.assign_attrs(points=points, seed=seed)

@@ -1,0 +1,1 @@
+"""Results as Datasets, and as the files that hold them."""

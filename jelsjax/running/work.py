@@ -1,0 +1,120 @@
+"""What is computed in each cell of a study, and one chunk of that as a task that can run anywhere."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from jelsjax.results.datasets import variable_attrs
+from jelsjax.scenarios.cells import Results
+from jelsjax.studies.axes import Listed
+from jelsjax.studies.samples import Sample
+from jelsjax.studies.study import Study, spread
+from jelsjax.vocabulary.parameters import ALIASES
+from jelsjax.vocabulary.results import RESULTS, WORDS
+
+
+class Variable(NamedTuple):
+    """A stored variable. `dims` are those that it has beyond the study's."""
+
+    attrs: Mapping[str, Any]
+    dtype: str = "float64"
+    dims: tuple[str, ...] = ()
+
+
+def result_variables(*names: str) -> dict[str, Variable]:
+    return {name: Variable(variable_attrs(name), RESULTS[name].dtype) for name in names}
+
+
+@dataclass(frozen=True)
+class Computation:
+    """A function of (values, cycles, device=...) that returns `variables` for cells, `status` among them."""
+
+    kind: str
+    function: Callable[..., Results]
+    variables: Mapping[str, Variable]
+    #: Coordinates of the variables' further dimensions, and settings to record.
+    coords: Mapping[str, list[str]] = field(default_factory=dict)
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def bytes_a_cell(self) -> int:
+        return sum(
+            np.dtype(v.dtype).itemsize * math.prod(len(self.coords[dim]) for dim in v.dims)
+            for v in self.variables.values()
+        )
+
+
+def template(study: Study, computation: Computation) -> tuple[xr.Dataset, list[str]]:
+    """Return the result with nothing computed, which takes no memory, and the names that chunks fill in."""
+
+    def blank(dims: tuple[str, ...], dtype: Any) -> np.ndarray:
+        fill = np.array(np.nan) if np.dtype(dtype).kind == "f" else np.zeros((), dtype)
+        return np.broadcast_to(fill, [study.sizes.get(dim) or len(computation.coords[dim]) for dim in dims])
+
+    coords: dict[str, Any] = {}
+    drawn = []
+    for axis in study.axes:
+        listed = axis.part(slice(0) if isinstance(axis, Sample) else slice(None))
+        listed = listed.avoiding({*computation.variables, *computation.coords} - RESULTS.keys())
+        for name, array in listed.coords.items():
+            attrs = variable_attrs(name) | ({"long_name": listed.headers[name]} if name in listed.headers else {})
+            if isinstance(axis, Sample):
+                drawn.append(name)
+                array = blank((axis.dim,), array.dtype)
+            coords[name] = ((axis.dim,), array, attrs)
+    coords |= {dim: ((dim,), np.array(labels), {"long_name": dim}) for dim, labels in computation.coords.items()}
+    # A decision that is fixed in every cell is its own result. One that only some cells fix keeps both.
+    for name in [name for name in computation.variables if name in coords]:
+        if name not in drawn and name not in study.sizes and np.isnan(coords[name][1]).any():
+            del coords[name]
+            coords |= _bounds_of(name, study)
+    variables = {
+        name: (dims := (*study.sizes, *v.dims), blank(dims, v.dtype), dict(v.attrs))
+        for name, v in computation.variables.items()
+        if name not in coords
+    }
+    return xr.Dataset(variables, coords), [*drawn, *variables]
+
+
+def _bounds_of(decision: str, study: Study) -> dict[str, Any]:
+    axis = next(axis for axis in study.axes if isinstance(axis, Listed) and decision in axis.coords)
+    values, _ = spread(study.base, (axis,))
+    return {name: ((axis.dim,), values[name], variable_attrs(name)) for name in ALIASES[decision]}
+
+
+class Task(NamedTuple):
+    """One chunk. It is small enough to send to a worker, which draws its own samples."""
+
+    computation: Computation
+    base: dict[str, Any]
+    axes: tuple[Listed | Sample, ...]
+    region: dict[str, slice]
+
+    @classmethod
+    def of(cls, study: Study, computation: Computation, region: dict[str, slice]) -> "Task":
+        axes = tuple(a if isinstance(a, Sample) else a.part(region[a.dim]) for a in study.axes)
+        return cls(computation, study.base, axes, region)
+
+    def compute(self, device: Any) -> Results:
+        """Return the chunk's variables, and its stretch of any sampled coordinates."""
+        axes = tuple(a.part(self.region[a.dim]) if isinstance(a, Sample) else a for a in self.axes)
+        values, cycles = spread(self.base, axes)
+        results = self.computation.function(values, np.broadcast_to(cycles, [a.size for a in axes]), device=device)
+        drawn = {name: array for a in axes if a.dim == "sample" for name, array in a.coords.items()}
+        return {name: results[name] for name in self.computation.variables} | drawn
+
+
+def tally(status: np.ndarray, reason: np.ndarray) -> Counter[str]:
+    """Count cells by "status", or by "status: reason" where there is a reason."""
+    counts = np.bincount((status.astype(int) * 256 + reason).ravel())
+    return Counter(
+        {
+            f"{WORDS['status'][code // 256]}: {WORDS['reason'][code % 256]}".removesuffix(": none"): int(counts[code])
+            for code in np.flatnonzero(counts)
+        }
+    )

@@ -1,0 +1,1 @@
+"""From input names to the solver's arrays, and back to result names."""

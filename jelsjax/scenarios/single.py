@@ -1,0 +1,116 @@
+"""One scenario, its cycles and a policy, as a user gives them; and what to say when it has no best policy."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from jelsjax.files.documents import base_layers, read_scenario
+from jelsjax.model.types import Policy, Scenario
+from jelsjax.scenarios.cells import Results, price_cells, solve_cells
+from jelsjax.scenarios.inputs import Values, build, check_value, check_values
+from jelsjax.vocabulary.errors import InputError, choose, log
+from jelsjax.vocabulary.parameters import CYCLES, DEFAULT_GAP, DEFAULTS
+from jelsjax.vocabulary.results import REASONS, WORDS, Status
+
+#: A scenario file, a preset's name, a mapping of input names to values, or None for Example 1.
+Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | None
+
+
+class Outcome(NamedTuple):
+    """A scenario by name, its cycles, and the results in each."""
+
+    values: dict[str, Any]
+    cycles: np.ndarray
+    results: Results
+
+
+def load_values(
+    source: Source, /, sheet: str | None = None, decimal: str | None = None, **changes: Any
+) -> dict[str, Any]:
+    """Return one checked scenario by name: Example 1, then the source, then the changes."""
+    layers: list[Values]
+    if source is None or isinstance(source, Mapping):
+        layers = base_layers(source, "the scenario") if source and "parameters" in source else [source or {}]
+    elif isinstance(source, str | os.PathLike):
+        layers = read_scenario(source, sheet=sheet, decimal=decimal)
+    else:
+        raise InputError(f"a scenario is a file, a preset's name or a mapping of names, not {source!r}.")
+    values = check_values(*layers, changes)
+    if source is None:
+        log.info("The scenario is Example 1 of Alamri (2023)%s.", ", with your changes" if changes else "")
+    elif DEFAULTS.keys() - {name for layer in layers for name in layer}:
+        log.info("Parameters that the scenario leaves out are Example 1's.")
+    return values
+
+
+def check_cycles(cycle: str | Sequence[str]) -> np.ndarray:
+    """Return one cycle name as a 0-d array and several as a 1-d array, each once."""
+    if not isinstance(cycle, list | tuple | np.ndarray):
+        return np.array(choose("cycle", cycle, CYCLES))
+    if len(cycle) == 0:
+        raise InputError(f"give at least one cycle: {', '.join(CYCLES)}.")
+    return np.array(list(dict.fromkeys(choose("cycle", name, CYCLES) for name in cycle)))
+
+
+def taken_policy(keywords: dict[str, Any]) -> Policy | None:
+    """Remove the four decisions from `keywords`. They are given all together or not at all."""
+    given = {name: value for name in Policy._fields if (value := keywords.pop(name, None)) is not None}
+    if given and (missing := [name for name in Policy._fields if name not in given]):
+        raise InputError(f"a policy has four decisions, and this one lacks {' and '.join(missing)}.")
+    return Policy(*map(check_value, given, given.values())) if given else None
+
+
+def solve_scenario(
+    source: Source, *, cycle: Any, method: str = "exact", gap: float = DEFAULT_GAP, **changes: Any
+) -> Outcome:
+    values, cycles = load_values(source, **changes), check_cycles(cycle)
+    return _reported(Outcome(values, cycles, solve_cells(values, cycles, method=method, gap=gap)))
+
+
+def price_scenario(source: Source, *, cycle: Any, **changes: Any) -> Outcome:
+    """The four decisions are among the `changes`."""
+    policy = Policy(*(check_value(name, changes.pop(name)) for name in Policy._fields))
+    values, cycles = load_values(source, **changes), check_cycles(cycle)
+    return _reported(Outcome(values, cycles, price_cells(values, cycles, policy)))
+
+
+def solve_to_analyse(source: Source, cycle: Any, changes: Values) -> Outcome:
+    """Solve a scenario over a list of cycles, and raise if none has a policy."""
+    outcome = solve_scenario(source, cycle=np.atleast_1d(check_cycles(cycle)).tolist(), method="exact", **changes)
+    if np.isnan(outcome.results["cost"]).all():
+        raise InputError("the scenario has no feasible policy, so there is nothing to analyse.")
+    return outcome
+
+
+def scenario(
+    scenario: Source = None, *, sheet: str | None = None, decimal: str | None = None, **parameters: Any
+) -> Scenario:
+    """Return a checked scenario for the functions of `jelsjax.model`, with every shorthand applied."""
+    return build(load_values(scenario, sheet, decimal, **parameters))
+
+
+def explain(reason: str, values: Values) -> str:
+    """Return the sentence for a reason, with this scenario's numbers where they show the way out."""
+    demand, rate_max = values["demand"], values["rate_max"]
+    if reason == "rate_too_low_first":
+        relation = "above" if values["lead_time"] > 0 else "of at least"
+        need = f"in the first cycle needs rate_max {relation} {2 * demand:.10g} (twice the demand)"
+    elif reason == "rate_too_low":
+        least = (1 + values["rate_margin"]) * demand
+        need = f"after the first cycle needs rate_max of at least {least:.10g} ((1 + rate_margin) × demand)"
+    else:
+        return REASONS[reason]
+    return f"demand {demand:.10g} {need}, and rate_max is {rate_max:.10g}"
+
+
+def _reported(outcome: Outcome) -> Outcome:
+    """Raise for an invalid cycle, and give a notice for an infeasible one."""
+    values, cycles, results = outcome
+    for cycle, status, code in zip(cycles.flat, results["status"].flat, results["reason"].flat, strict=True):
+        if status == Status.invalid:
+            raise InputError(f"the {cycle} cycle is invalid: {explain(WORDS['reason'][code], values)}.")
+        if code:
+            log.warning("The %s cycle is infeasible: %s.", cycle, explain(WORDS["reason"][code], values))
+    return outcome

@@ -1,0 +1,1 @@
+"""What to run: a base scenario, and the axes that vary it."""

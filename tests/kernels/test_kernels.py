@@ -1,0 +1,68 @@
+import jax
+import numpy as np
+import pytest
+
+import jelsjax
+from jelsjax.kernels import cache
+from jelsjax.kernels.kernel import Kernel
+from jelsjax.scenarios.cells import scenario_columns
+from jelsjax.scenarios.inputs import merge
+from jelsjax.solver.batch import KERNELS
+from jelsjax.solver.search import Task
+
+
+def test_every_kernel_lowers_for_cuda_with_no_call_to_the_host():
+    scenario, cycle = scenario_columns(merge(), (1024,)), np.zeros(1024)
+    problem, _ = KERNELS.pose(scenario, cycle)
+    first = KERNELS.seed(problem)
+    arguments = {
+        "pose": (scenario, cycle),
+        "seed": (problem,),
+        "search": (Task(problem, first, cycle),),
+        "polish": (problem, first),
+        "descend": (problem, first.policy),
+        "price": (scenario, cycle, first.policy),
+    }
+    with jax.enable_x64(True):
+        for name, kernel in KERNELS._asdict().items():
+            text = jax.jit(kernel.function).trace(*arguments[name]).lower(lowering_platforms=("cuda",)).as_text()
+            assert "f64" in text
+            assert "custom_call" not in text
+            assert "f32" not in text
+
+
+def test_new_sizes_and_values_compile_nothing(monkeypatch):
+    jelsjax.solve()
+    monkeypatch.setattr(cache, "fetch", lambda *_: pytest.fail("compiled again"))
+    result = jelsjax.sweep(
+        grid={"max_shipments": [1, 1000], "demand": range(900, 937), "production": ["green"]}, gap=1e-5
+    )
+    assert result["cost"].notnull().all()
+
+
+def compilations():
+    """Run a new kernel, and return whether it had to be compiled."""
+    traces = []
+    assert Kernel(lambda x: traces.append(x) or 2 * x, 8)(np.arange(11.0)).tolist() == list(range(0, 22, 2))
+    return len(traces)
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda data: b"", lambda data: data[:-9], lambda data: data[:900] + b"x" + data[901:]]
+)
+def test_the_cache_is_private_and_damage_to_it_is_harmless(tmp_path, monkeypatch, damage):
+    monkeypatch.setenv("JELSJAX_CACHE", str(tmp_path))
+    assert [compilations(), compilations()] == [1, 0]
+    (entry,) = (tmp_path / "kernels").iterdir()
+    assert entry.parent.stat().st_mode & 0o077 == 0
+    entry.write_bytes(damage(entry.read_bytes()))
+    assert [compilations(), compilations()] == [1, 0]
+
+
+def test_a_cache_that_others_can_write_to_or_that_cannot_be_made_is_not_used(tmp_path, monkeypatch):
+    (tmp_path / "kernels").mkdir()
+    (tmp_path / "kernels").chmod(0o777)
+    (tmp_path / "file").touch()
+    for folder in (tmp_path, tmp_path / "file", "off"):
+        monkeypatch.setenv("JELSJAX_CACHE", str(folder))
+        assert [compilations(), compilations()] == [1, 1]
