@@ -10,7 +10,7 @@ from jelsjax.results.datasets import dataset_attrs, to_dataset
 from jelsjax.scenarios.cells import cycle_codes, scenario_columns, solve_cells
 from jelsjax.scenarios.inputs import check_value
 from jelsjax.scenarios.single import Source, solve_to_analyse
-from jelsjax.solver.variants import least_emissions
+from jelsjax.solver.least_emissions import least_emissions
 from jelsjax.studies.axes import count
 from jelsjax.vocabulary.parameters import DEFAULT_CYCLES
 from jelsjax.vocabulary.results import RESULTS

@@ -15,7 +15,7 @@ from jelsjax.running.work import Computation, Variable, result_variables
 from jelsjax.scenarios.cells import Results, cycle_codes, policy_of, scenario_columns, solve_cells
 from jelsjax.scenarios.inputs import Values, merge
 from jelsjax.solver.problem import Priced
-from jelsjax.solver.variants import runner_up
+from jelsjax.solver.runner_up import runner_up
 from jelsjax.studies.study import StudySource, load_cells
 from jelsjax.vocabulary.errors import InputError, choose
 from jelsjax.vocabulary.parameters import ALIASES, INPUTS, is_input

@@ -18,7 +18,7 @@ _CELLS, _MOST_LEVELS = 2**18, 10_000
 
 
 @dataclass
-class Digest:
+class Summary:
     #: The variable that `extremes` and `effects` are about.
     headline: str
     counts: Counter[str] = field(default_factory=Counter)
@@ -34,10 +34,10 @@ class Digest:
     effects: dict[str, list[tuple[Any, float]]] = field(default_factory=dict)
 
 
-def digest(result: xr.Dataset) -> Digest:
+def summarise(result: xr.Dataset) -> Summary:
     sizes = result["status"].sizes
     ranged = [name for name in _RANGED if name in result.data_vars]
-    found = Digest(ranged[0] if ranged else "")
+    found = Summary(ranged[0] if ranged else "")
     wanted = {*ranged, *_REGIMES, *FLAGS, "lower_bound", "cost_allowance_sales", "status", "reason"}
     moments = {name: np.array([np.inf, 0.0, -np.inf, 0.0]) for name in ranged}
     along = {
@@ -74,7 +74,7 @@ def digest(result: xr.Dataset) -> Digest:
     return found
 
 
-def _count(found: Digest, part: dict[str, np.ndarray]) -> None:
+def _count(found: Summary, part: dict[str, np.ndarray]) -> None:
     counts = tally(part["status"], part["reason"])
     found.counts += counts
     found.solved += counts["optimal"] + counts["feasible"]
@@ -89,7 +89,7 @@ def _count(found: Digest, part: dict[str, np.ndarray]) -> None:
         found.widest_gap = float(np.fmax.reduce(gaps, axis=None, initial=found.widest_gap))
 
 
-def _track_extremes(found: Digest, result: xr.Dataset, region: dict[Any, slice], values: np.ndarray) -> None:
+def _track_extremes(found: Summary, result: xr.Dataset, region: dict[Any, slice], values: np.ndarray) -> None:
     for end, sign in (("least", 1), ("greatest", -1)):
         if np.isnan(values).all():
             return

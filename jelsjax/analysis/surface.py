@@ -13,7 +13,7 @@ from jelsjax.results.datasets import dataset_attrs, to_dataset
 from jelsjax.scenarios.cells import Results, column, cycle_codes, price_cells, scenario_columns, solve_cells
 from jelsjax.scenarios.inputs import Values, build
 from jelsjax.scenarios.single import Source, solve_to_analyse
-from jelsjax.solver.variants import landscape
+from jelsjax.solver.best_lots import best_lots
 from jelsjax.studies.axes import count
 from jelsjax.vocabulary.errors import InputError, choose
 from jelsjax.vocabulary.parameters import CYCLES
@@ -52,7 +52,7 @@ def surface(
     if math.prod(shape) > MAX_POINTS:
         raise InputError(f"the surface has {math.prod(shape):,} points, above the limit of {MAX_POINTS:,}. Lower num.")
     lam, n, rate, share = np.meshgrid(*coords.values(), indexing="ij", sparse=True)
-    lot = landscape(
+    lot = best_lots(
         scenario_columns(values, (1,)), cycle_codes(cycles), *(column(a, shape) for a in (lam, n, rate, share))
     )
     priced = price_cells(values, cycle, Policy(lam, lot.reshape(shape), rate, share))

@@ -18,7 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from jelsjax.analysis.summary import digest
+    from jelsjax.analysis.summary import summarise
     from jelsjax.cli.outputs import over_cells
 
     with over_cells(arguments, jelsjax.regret, **options.inputs_and_policy(arguments)) as result:
@@ -26,6 +26,6 @@ def run(arguments: argparse.Namespace) -> int:
             print_json(result)
             return 0
         print_summary(result, arguments.output)
-        if ranges := [(name, *figures) for name, _, *figures in digest(result).ranges if "regret" in name]:
+        if ranges := [(name, *figures) for name, _, *figures in summarise(result).ranges if "regret" in name]:
             print(table([("where it is feasible", "least", "mean", "greatest"), *ranges]))
     return 0

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from jelsjax.model.carbon import scheme
-from jelsjax.model.factors import Rates, emission_rates
+from jelsjax.model.factors import Factors, emission_factors
 from jelsjax.model.freight import tariff
 from jelsjax.model.pricing import emissions
 from jelsjax.model.types import FIRST, Policy, Scenario, in_float64
@@ -44,7 +44,7 @@ def least_first_lot(lead_demand: Real, load: Real) -> Real:
     return jnp.where(lead_demand > 0, lead_demand / jnp.maximum(1 - 2 * load, 0.0), 0.0)
 
 
-def emission_scale(lines: Rates, demand: Real, share: Real, emitted: Real) -> Real:
+def emission_scale(lines: Factors, demand: Real, share: Real, emitted: Real) -> Real:
     """A size for emissions that stays away from zero where the emission curve's terms cancel."""
     return jnp.abs(emitted) + demand * (share * lines.green.constant + (1 - share) * lines.regular.constant)
 
@@ -65,7 +65,7 @@ def slacks(scenario: Scenario, policy: Policy, cycle: Real) -> dict[str, Slack]:
         "lot_max": Slack(s.lot_max - q, q),
         "min_shipments": Slack(lam - s.min_shipments, 1.0),
         "max_shipments": Slack(s.max_shipments - lam, 1.0),
-        "max_emissions": Slack(s.max_emissions - emitted, emission_scale(emission_rates(s), s.demand, zeta, emitted)),
+        "max_emissions": Slack(s.max_emissions - emitted, emission_scale(emission_factors(s), s.demand, zeta, emitted)),
     }
 
 
@@ -79,7 +79,7 @@ def is_feasible(scenario: Scenario, policy: Policy, cycle: Real) -> Real:
 def next_limit(scenario: Scenario, policy: Policy, cycle: Real) -> Slack:
     """The room below the lowest cap or penalty limit that would add a charge."""
     emitted = emissions(scenario, policy, cycle)
-    scale = emission_scale(emission_rates(scenario), scenario.demand, policy.green_share, emitted)
+    scale = emission_scale(emission_factors(scenario), scenario.demand, policy.green_share, emitted)
     return Slack(scheme(scenario).next_limit(emitted) - emitted, scale)
 
 
@@ -98,7 +98,7 @@ def touched(scenario: Scenario, policy: Policy, cycle: Real) -> dict[str, Real]:
 def flags(scenario: Scenario, policy: Policy, cycle: Real) -> dict[str, Real]:
     """The result flags of a policy."""
     _, _, p, zeta = policy
-    lines, limits = emission_rates(scenario), slacks(scenario, policy, cycle)
+    lines, limits = emission_factors(scenario), slacks(scenario, policy, cycle)
     return {
         "on_penalty_limit": next_limit(scenario, policy, cycle).active,
         "at_max_shipments": limits["max_shipments"].active,

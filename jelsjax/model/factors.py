@@ -1,7 +1,7 @@
-"""Cost and emissions as rates charged on the same few activities.
+"""Cost factors and emission factors, which multiply the same few activities.
 
-Every part of the smooth cost S and of the emissions E is a `Rates`, and so is any weighted sum of them.
-Pricing, the solver and its bounds therefore share one formula, `Rates.curve`.
+Every part of the smooth cost S and of the emissions E is a `Factors`, and so is any weighted sum of them.
+Pricing, the solver and its bounds therefore share one formula, `Factors.curve`.
 """
 
 from typing import NamedTuple
@@ -22,7 +22,7 @@ class Line(NamedTuple):
         return self.constant + rate * (self.linear + rate * self.square)
 
 
-class Rates(NamedTuple):
+class Factors(NamedTuple):
     """Money or CO2 for one unit of each activity."""
 
     shipment: Real = 0.0
@@ -53,27 +53,27 @@ class Rates(NamedTuple):
         return lots._replace(constant=lots.constant + self.production(demand, rate, share))
 
 
-def _fuel(s: Scenario) -> Rates:
+def _fuel(s: Scenario) -> Factors:
     """Equation 4: a run empty for each shipment, and a loaded run by weight."""
-    return Rates(shipment=s.empty_distance * s.fuel_empty, item=s.loaded_distance * s.unit_weight * s.fuel_loaded)
+    return Factors(shipment=s.empty_distance * s.fuel_empty, item=s.loaded_distance * s.unit_weight * s.fuel_loaded)
 
 
-def emission_parts(s: Scenario) -> dict[str, Rates]:
+def emission_parts(s: Scenario) -> dict[str, Factors]:
     """Equations 3, 4 and 7–10, by source."""
     electricity = s.electricity_emission_factor
     return {
-        "emissions_green_production": Rates(green=Line(s.emission_c_green, -s.emission_b_green, s.emission_a_green)),
-        "emissions_regular_production": Rates(
+        "emissions_green_production": Factors(green=Line(s.emission_c_green, -s.emission_b_green, s.emission_a_green)),
+        "emissions_regular_production": Factors(
             regular=Line(s.emission_c_regular, -s.emission_b_regular, s.emission_a_regular)
         ),
-        "emissions_green_storage": Rates(green_stock=electricity * s.storage_energy_green),
-        "emissions_regular_storage": Rates(regular_stock=electricity * s.storage_energy_regular),
-        "emissions_buyer_storage": Rates(buyer_stock=electricity * s.storage_energy_buyer),
+        "emissions_green_storage": Factors(green_stock=electricity * s.storage_energy_green),
+        "emissions_regular_storage": Factors(regular_stock=electricity * s.storage_energy_regular),
+        "emissions_buyer_storage": Factors(buyer_stock=electricity * s.storage_energy_buyer),
         "emissions_transport": combine((s.fuel_emission_factor, _fuel(s))),
     }
 
 
-def cost_parts(s: Scenario) -> dict[str, Rates]:
+def cost_parts(s: Scenario) -> dict[str, Factors]:
     """Equations A.9 and A.10: the parts of S."""
     taxes = {
         "emissions_green_production": s.carbon_tax_green,
@@ -84,22 +84,22 @@ def cost_parts(s: Scenario) -> dict[str, Rates]:
         "emissions_transport": s.carbon_tax_transport,
     }
     return {
-        "cost_ordering": Rates(shipment=s.order_cost),
-        "cost_setup": Rates(batch=s.setup_cost_green + s.setup_cost_regular),
-        "cost_holding_buyer": Rates(buyer_stock=s.holding_cost_buyer),
-        "cost_holding_vendor": Rates(green_stock=s.holding_cost_green, regular_stock=s.holding_cost_regular),
-        "cost_machine": Rates(running_time=s.machine_cost_green + s.machine_cost_regular),
-        "cost_wear": Rates(green=Line(linear=s.wear_cost_green), regular=Line(linear=s.wear_cost_regular)),
+        "cost_ordering": Factors(shipment=s.order_cost),
+        "cost_setup": Factors(batch=s.setup_cost_green + s.setup_cost_regular),
+        "cost_holding_buyer": Factors(buyer_stock=s.holding_cost_buyer),
+        "cost_holding_vendor": Factors(green_stock=s.holding_cost_green, regular_stock=s.holding_cost_regular),
+        "cost_machine": Factors(running_time=s.machine_cost_green + s.machine_cost_regular),
+        "cost_wear": Factors(green=Line(linear=s.wear_cost_green), regular=Line(linear=s.wear_cost_regular)),
         "cost_fuel": combine((s.fuel_price, _fuel(s))),
         "cost_carbon_tax": combine(*((taxes[name], part) for name, part in emission_parts(s).items())),
     }
 
 
-def cost_rates(s: Scenario) -> Rates:
+def cost_factors(s: Scenario) -> Factors:
     """S: every cost but freight, penalties and allowance sales."""
     return combine(*((1.0, part) for part in cost_parts(s).values()))
 
 
-def emission_rates(s: Scenario) -> Rates:
+def emission_factors(s: Scenario) -> Factors:
     """E: all emissions."""
     return combine(*((1.0, part) for part in emission_parts(s).values()))

@@ -3,15 +3,15 @@
 import jax.numpy as jnp
 
 from jelsjax.model.carbon import scheme
-from jelsjax.model.factors import Rates, cost_parts, cost_rates, emission_parts, emission_rates
+from jelsjax.model.factors import Factors, cost_factors, cost_parts, emission_factors, emission_parts
 from jelsjax.model.freight import tariff
 from jelsjax.model.types import Policy, Scenario, in_float64
 from jelsjax.vocabulary.parameters import Real
 
 
-def _amount(rates: Rates, s: Scenario, policy: Policy, cycle: Real) -> Real:
+def _amount(factors: Factors, s: Scenario, policy: Policy, cycle: Real) -> Real:
     lam, q, p, zeta = policy
-    return rates.curve(cycle, s.demand, s.lead_time, lam, p, zeta).at(q)
+    return factors.curve(cycle, s.demand, s.lead_time, lam, p, zeta).at(q)
 
 
 @in_float64
@@ -20,13 +20,13 @@ def smooth_cost(scenario: Scenario, policy: Policy, cycle: Real) -> Real:
 
     It is smooth in all four decisions, and is the function that Appendix B differentiates.
     """
-    return _amount(cost_rates(scenario), scenario, policy, cycle)
+    return _amount(cost_factors(scenario), scenario, policy, cycle)
 
 
 @in_float64
 def emissions(scenario: Scenario, policy: Policy, cycle: Real) -> Real:
     """E, the emissions per unit time."""
-    return _amount(emission_rates(scenario), scenario, policy, cycle)
+    return _amount(emission_factors(scenario), scenario, policy, cycle)
 
 
 @in_float64
@@ -50,7 +50,7 @@ def breakdown(scenario: Scenario, policy: Policy, cycle: Real) -> dict[str, Real
         "trucks": trucks,
         "ltl_units": ltl_units,
         "penalty_band": carbon.band(emitted),
-        **{name: _amount(rates, scenario, policy, cycle) for name, rates in parts.items()},
+        **{name: _amount(factors, scenario, policy, cycle) for name, factors in parts.items()},
         "cost_freight": freight.cost(scenario.demand, policy.lot_size),
         "cost_penalty": carbon.penalty(emitted),
         "cost_allowance_sales": jnp.where(sales > 0, -sales, 0.0),

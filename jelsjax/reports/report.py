@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jelsjax.analysis.summary import Digest, digest
+from jelsjax.analysis.summary import Summary, summarise
 from jelsjax.files.text import PathLike
 from jelsjax.plots.choice import Request
 from jelsjax.plots.plot import draw
@@ -47,7 +47,7 @@ def _page(result: xr.Dataset) -> str:
     kind = result.attrs["jelsjax_kind"]
     sections = [_what_was_run(result)]
     if "status" in result:
-        found = digest(result)
+        found = summarise(result)
         sections += [_how_it_ended(result, found), _findings(found)]
     else:
         sections.append(_listing(result))
@@ -113,7 +113,7 @@ def _what_was_run(result: xr.Dataset) -> str:
     )
 
 
-def _how_it_ended(result: xr.Dataset, found: Digest) -> str:
+def _how_it_ended(result: xr.Dataset, found: Summary) -> str:
     rows = []
     for key, cells in found.counts.most_common():
         status, _, reason = key.partition(": ")
@@ -131,7 +131,7 @@ def _how_it_ended(result: xr.Dataset, found: Digest) -> str:
     )
 
 
-def _findings(found: Digest) -> str:
+def _findings(found: Summary) -> str:
     if not found.solved:
         return "<h2>Findings</h2><p>No cell has a policy.</p>"
 

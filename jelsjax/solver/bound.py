@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jelsjax.kernels.lanes import least, select, settle
 from jelsjax.model.types import FIRST, Curve, Policy, combine
 from jelsjax.solver import vertices
-from jelsjax.solver.floors import Profiles, profile, rate_bend, share_bend
+from jelsjax.solver.floors import Floors, floors_of, rate_bend, share_bend
 from jelsjax.solver.lot import best_lot, lots_within, lowest_point
 from jelsjax.solver.problem import Box, Problem, Span
 from jelsjax.vocabulary.parameters import Real
@@ -37,7 +37,7 @@ class Relaxation(NamedTuple):
 
     bound: Real
     #: Floors under the cost along λ, p and ζ, once `offset` is added.
-    profiles: Profiles
+    floors: Floors
     offset: Real
     #: The best vertex on either side of the box's emission limit, and whether the one over it is lower.
     under: Vertex
@@ -78,9 +78,9 @@ def relax(problem: Problem, box: Box, multiplier: Real, best: Policy) -> Relaxat
 
     under, over = map(vertex, sides)
     lowest, over_is_lower = jnp.minimum(*sides), sides[1] < sides[0]
-    profiles = profile(value, box, rate_bend(box.rate, rate, in_rate), share_bend(box.share, share, in_share))
+    floors = floors_of(value, box, rate_bend(box.rate, rate, in_rate), share_bend(box.share, share, in_share))
     offset = settle(charge - rebate - _ROUNDING * (jnp.abs(lowest) + jnp.abs(charge) + jnp.abs(rebate)))
-    bound = jnp.where(least(value) >= _NONE / 2, jnp.inf, profiles.least() + offset)
+    bound = jnp.where(least(value) >= _NONE / 2, jnp.inf, floors.least() + offset)
 
     _, _, its_rate, its_share = select(over_is_lower, over.policy, under.policy)
     load_width = problem.demand / box.rate.low - problem.demand / box.rate.high
@@ -90,7 +90,7 @@ def relax(problem: Problem, box: Box, multiplier: Real, best: Policy) -> Relaxat
         + problem.cost.buyer_stock * problem.backlog * load_width**2,
         jnp.where(its_rate == box.rate.high, *in_share) * (its_share - share) ** 2,
     )
-    return settle(Relaxation(bound, profiles, offset, under, over, over_is_lower, charge, sold, losses))
+    return settle(Relaxation(bound, floors, offset, under, over, over_is_lower, charge, sold, losses))
 
 
 def _anchor(span: Span, whole: Span, best: Real, middle: Real) -> Real:
@@ -101,12 +101,12 @@ def _anchor(span: Span, whole: Span, best: Real, middle: Real) -> Real:
 
 def _emission_floor(problem: Problem, box: Box, corners: Curve) -> Curve:
     """One curve that lies below the emissions of the whole box."""
-    rates = problem.emission
+    factors = problem.emission
     inverse, linear, constant = map(least, corners)
     # The constant term of either stock is at least −dt.
     stock = problem.demand * problem.lead_time * (problem.cycle == FIRST)
-    stock *= rates.buyer_stock + jnp.maximum(rates.green_stock, rates.regular_stock)
-    by_lines = vertices.least_production(rates, problem.demand, box) - stock
+    stock *= factors.buyer_stock + jnp.maximum(factors.green_stock, factors.regular_stock)
+    by_lines = vertices.least_production(factors, problem.demand, box) - stock
     return settle(Curve(inverse, linear, jnp.maximum(constant, by_lines)))
 
 

@@ -15,7 +15,7 @@ from jelsjax.solver.problem import Box, Span
 from jelsjax.solver.vertices import shipment_points
 from jelsjax.vocabulary.parameters import Real
 
-#: Taken off each profile, as a share of its terms, which may be far larger than its least value.
+#: Taken off each floor, as a share of its terms, which may be far larger than its least value.
 _ROUNDING = 2e-14
 
 
@@ -70,7 +70,7 @@ def share_bend(shares: Span, anchor: Real, multiple: Real) -> Bend:
     return settle(Bend(multiple * shares.width**2, place))
 
 
-class Profiles(NamedTuple):
+class Floors(NamedTuple):
     """Floors along λ, along the load d/p from the fast face to the slow one, and along ζ."""
 
     shipments: Curve
@@ -81,7 +81,7 @@ class Profiles(NamedTuple):
         return jnp.maximum(self.load.lowest()[1], self.share.lowest()[1])
 
 
-def profile(values: Real, box: Box, in_load: Bend, in_share: Bend) -> Profiles:
+def floors_of(values: Real, box: Box, in_load: Bend, in_share: Bend) -> Floors:
     """Turn the values at a box's vertices into floors along its axes."""
     by_face = settle(jnp.minimum(jnp.minimum(values[0], values[1]), values[2]))
     # The sliding face may lie anywhere between the other two, so it counts towards both.
@@ -89,7 +89,7 @@ def profile(values: Real, box: Box, in_load: Bend, in_share: Bend) -> Profiles:
     faces = settle(in_share.over_chord(corners[:, 0], corners[:, 1]).lowest()[1])
     ends = settle(in_load.over_chord(corners[0], corners[1]).lowest()[1])
     along_shipments = _through(box.shipments, *settle([least(point) for point in values]))
-    return settle(Profiles(along_shipments, in_load.weakest().over_chord(*faces), in_share.weakest().over_chord(*ends)))
+    return settle(Floors(along_shipments, in_load.weakest().over_chord(*faces), in_share.weakest().over_chord(*ends)))
 
 
 def _through(shipments: Span, at_low: Real, at_apex: Real, at_high: Real) -> Curve:
@@ -115,10 +115,10 @@ def share_at(shares: Span, t: Real) -> Real:
     return jnp.where(t >= 1, shares.high, shares.clip(shares.low + t * shares.width))
 
 
-def trim(box: Box, profiles: Profiles, level: Real) -> Box:
+def trim(box: Box, floors: Floors, level: Real) -> Box:
     """Cut off the parts of a box that cost at least `level`."""
-    loads, shares = settle((profiles.load.below(level), profiles.share.below(level)))
-    curve, low, high = profiles.shipments, *box.shipments
+    loads, shares = settle((floors.load.below(level), floors.share.below(level)))
+    curve, low, high = floors.shipments, *box.shipments
     convex = (curve.inverse > 0) & (curve.linear > 0) & (high > low + 1) & jnp.isfinite(sum(curve))
     roots = lots_within(curve, level)
     counts = select(convex, Span(jnp.ceil(roots.low - 1e-6), jnp.floor(roots.high + 1e-6)), box.shipments)

@@ -7,7 +7,7 @@ import numpy as np
 
 from jelsjax.model.carbon import Scheme, scheme
 from jelsjax.model.constraints import ROUNDING, emission_scale, least_first_lot, least_rate
-from jelsjax.model.factors import Rates, cost_rates, emission_rates
+from jelsjax.model.factors import Factors, cost_factors, emission_factors
 from jelsjax.model.freight import Freight, tariff
 from jelsjax.model.types import FIRST, Curve, Policy, Scenario
 from jelsjax.vocabulary.parameters import Real
@@ -76,8 +76,8 @@ class Problem(NamedTuple):
     lead_time: Real
     #: The d·t of the first-cycle condition, and 0 where there is no such condition.
     backlog: Real
-    cost: Rates
-    emission: Rates
+    cost: Factors
+    emission: Factors
     freight: Freight
     carbon: Scheme
     box: Box
@@ -134,16 +134,16 @@ def pose(s: Scenario, cycle: Real) -> Problem:
         emissions=Span(-jnp.inf, s.max_emissions),
     )
     backlog = jnp.where(cycle == FIRST, s.demand * s.lead_time, 0.0)
-    rates = cost_rates(s), emission_rates(s)
-    return Problem(cycle, s.demand, s.lead_time, backlog, *rates, tariff(s), scheme(s), box)
+    factors = cost_factors(s), emission_factors(s)
+    return Problem(cycle, s.demand, s.lead_time, backlog, *factors, tariff(s), scheme(s), box)
 
 
-def with_objective(problem: Problem, rates: Rates) -> Problem:
-    """The problem of minimising `rates` alone, with no freight, no Φ and no limit on emissions."""
+def with_objective(problem: Problem, factors: Factors) -> Problem:
+    """The problem of minimising `factors` alone, with no freight, no Φ and no limit on emissions."""
     zero = np.zeros_like(problem.demand)
     steps = tuple(step._replace(limit=zero, charge=zero) for step in problem.carbon.steps)
     return problem._replace(
-        cost=rates,
+        cost=factors,
         freight=problem.freight._replace(truck_cost=zero, ltl_cost=zero),
         carbon=Scheme(zero, steps),
         box=problem.box._replace(emissions=Span(zero - np.inf, zero + np.inf)),

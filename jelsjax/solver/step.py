@@ -67,7 +67,7 @@ def step(problem: Problem, gap: Real, lane: Lane, queues: jax.Array) -> tuple[La
     best = settle(select(busy & (trial.priced.cost < lane.best.cost), trial.priced, lane.best))
     gross = jnp.abs(best.cost + problem.carbon.sales(best.emissions))
     target = settle(_target(problem, cell, best, gross, gap, lane.steps))
-    box = trim(cell.box, relaxed.profiles, target - relaxed.offset)
+    box = trim(cell.box, relaxed.floors, target - relaxed.offset)
     halves = divide(problem, cell.box, box, relaxed, trial, best)
     # A bound that failed, through overflow say, is NaN and leaves the parent's in place.
     bound = settle(jnp.where(relaxed.bound > cell.bound, relaxed.bound, cell.bound))

@@ -64,13 +64,13 @@ def attempt(problem: Problem, box: Box, relaxed: Relaxation, multiplier: Real, b
 
 
 def _valley(box: Box, relaxed: Relaxation) -> Policy:
-    """The best vertex, moved to where the profiles are least unless it follows the first-cycle condition."""
+    """The best vertex, moved to where the floors are least unless it follows the first-cycle condition."""
     vertex = select(relaxed.under.cost < jnp.inf, relaxed.under.policy, relaxed.over.policy)
     rate = vertex.production_rate
     sliding = (rate > box.rate.low) & (rate < box.rate.high)
     return vertex._replace(
-        production_rate=jnp.where(sliding, rate, rate_at(box.rate, relaxed.profiles.load.lowest()[0])),
-        green_share=share_at(box.share, relaxed.profiles.share.lowest()[0]),
+        production_rate=jnp.where(sliding, rate, rate_at(box.rate, relaxed.floors.load.lowest()[0])),
+        green_share=share_at(box.share, relaxed.floors.share.lowest()[0]),
     )
 
 

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 
 from jelsjax.kernels.lanes import pick, settle
 from jelsjax.model.constraints import ROUNDING, least_first_lot
-from jelsjax.model.factors import Line, Rates
+from jelsjax.model.factors import Factors, Line
 from jelsjax.model.stock import Stock, average_stock
 from jelsjax.model.types import Curve, Policy, combine
 from jelsjax.solver.problem import Box, Problem, Span
@@ -62,23 +62,23 @@ def lower(problem: Problem, box: Box, rate: Real, share: Real) -> tuple[Lowered,
     # How far p² lies above its tangent in the load, and ζ² above its own.
     rate_bend, share_bend = settle((p - rate) ** 2 * (1 + 2 * rate / p)), (zeta - share) ** 2
 
-    def lowered(rates: Rates) -> Lowered:
-        in_rate = settle(d * jnp.maximum(_curvature_in_rate(rates, box, zeta), 0.0))
-        in_share = settle(d * jnp.maximum(_curvature_in_share(rates, box, p), 0.0))
-        production = settle(rates.production(d, p, zeta) - in_rate * rate_bend - in_share * share_bend)
-        curve = rates.logistics(d, per_lam, zeta, tangent)
+    def lowered(factors: Factors) -> Lowered:
+        in_rate = settle(d * jnp.maximum(_curvature_in_rate(factors, box, zeta), 0.0))
+        in_share = settle(d * jnp.maximum(_curvature_in_share(factors, box, p), 0.0))
+        production = settle(factors.production(d, p, zeta) - in_rate * rate_bend - in_share * share_bend)
+        curve = factors.logistics(d, per_lam, zeta, tangent)
         return Lowered(settle(curve._replace(constant=curve.constant + production)), in_rate, in_share[:, 0])
 
     return lowered(problem.cost), lowered(problem.emission)
 
 
-def _curvature_in_rate(rates: Rates, box: Box, share: Real) -> Real:
+def _curvature_in_rate(factors: Factors, box: Box, share: Real) -> Real:
     """How many times p² to take off the amount for an item, at each end of ζ, to make it concave in the load.
 
     A line with share s adds s(c₀ + c₁sp + c₂s²p²), which needs s²(c₁/3p + c₂s) of them. That is a cubic in ζ, and
     the line between the two values returned lies above it.
     """
-    green, regular = rates.green, rates.regular
+    green, regular = factors.green, factors.regular
     by_green, by_regular = settle(
         [line.linear / (3 * jnp.where(line.linear > 0, *box.rate)) for line in (green, regular)]
     )
@@ -91,23 +91,23 @@ def _curvature_in_rate(rates: Rates, box: Box, share: Real) -> Real:
     )
 
 
-def _curvature_in_share(rates: Rates, box: Box, rate: Real) -> Real:
+def _curvature_in_share(factors: Factors, box: Box, rate: Real) -> Real:
     """How many times ζ² to take off the amount for an item, to make it concave in ζ at this rate."""
-    green, regular = rates.green, rates.regular
+    green, regular = factors.green, factors.regular
     square = jnp.maximum(*(z * green.square + (1 - z) * regular.square for z in box.share))
     return rate * (green.linear + regular.linear + 3 * rate * square)
 
 
-def least_production(rates: Rates, demand: Real, box: Box) -> Real:
-    """A floor under `rates.production` from each line's best rate. It beats the corners on wide boxes."""
+def least_production(factors: Factors, demand: Real, box: Box) -> Real:
+    """A floor under `factors.production` from each line's best rate. It beats the corners on wide boxes."""
 
     def of(line: Line, low: Real, high: Real) -> Real:
         own_rates = Span(low * box.rate.low, high * box.rate.high)
         return line.at(own_rates.clip(jnp.where(line.linear < 0, -line.linear / (2 * line.square), 0.0)))
 
     low, high = box.share
-    green, regular = settle((of(rates.green, low, high), of(rates.regular, 1 - high, 1 - low)))
-    return demand * (rates.item + jnp.minimum(*(z * green + (1 - z) * regular for z in box.share)))
+    green, regular = settle((of(factors.green, low, high), of(factors.regular, 1 - high, 1 - low)))
+    return demand * (factors.item + jnp.minimum(*(z * green + (1 - z) * regular for z in box.share)))
 
 
 def with_sliding_face(problem: Problem, box: Box, corners: Curve) -> Curve:

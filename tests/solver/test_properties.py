@@ -54,7 +54,7 @@ def test_a_dearer_input_never_lowers_the_cost(name):
 
 def _bound_and_trim(problem, box, multiplier, level):
     relaxed = relax(problem, box, multiplier, Policy(1.0, 1.0, box.rate.low, box.share.high))
-    return relaxed.bound, trim(box, relaxed.profiles, level - relaxed.offset)
+    return relaxed.bound, trim(box, relaxed.floors, level - relaxed.offset)
 
 
 def test_no_policy_in_a_box_is_below_its_bound_or_wrongly_trimmed():
