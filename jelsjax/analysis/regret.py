@@ -18,7 +18,7 @@ from jelsjax.scenarios.single import taken_policy
 from jelsjax.studies.study import StudySource, load_cells
 from jelsjax.vocabulary.errors import InputError
 from jelsjax.vocabulary.parameters import CYCLES
-from jelsjax.vocabulary.results import Status
+from jelsjax.vocabulary.results import Status, gross_cost
 
 _VARIABLES = {
     "regret": Variable({"long_name": "regret", "units": "money/time"}),
@@ -68,5 +68,5 @@ def _regret_cells(values: Values, cycles: Any, *, policies: np.ndarray, gap: flo
         priced[name] = np.where(best["reason"] > 0, best[name], priced[name])
     loss = np.where(priced["status"] == Status.feasible, np.maximum(priced["cost"] - best["cost"], 0), np.nan)
     with np.errstate(invalid="ignore", divide="ignore"):
-        share = loss / np.abs(best["cost"] - best["cost_allowance_sales"])
+        share = loss / gross_cost(best)
     return priced | {"regret": loss, "relative_regret": share, "optimal_cost": best["cost"]}

@@ -19,6 +19,7 @@ from jelsjax.solver.runner_up import runner_up
 from jelsjax.studies.study import StudySource, load_cells
 from jelsjax.vocabulary.errors import InputError, choose
 from jelsjax.vocabulary.parameters import ALIASES, INPUTS, is_input
+from jelsjax.vocabulary.results import gross_cost
 
 OUTPUTS = ["cost", "emissions", "lot_size", "production_rate", "green_share"]
 
@@ -90,7 +91,7 @@ def _differentiate(names: list[str], device: Any, values: Values, cycle: np.ndar
     # A shorthand moves all its parameters at once.
     moves = np.array([[part in ALIASES.get(name, (name,)) for name in names] for part in inputs], float)
 
-    gross = np.abs(solved["cost"] - solved["cost_allowance_sales"])
+    gross = gross_cost(solved)
     best = Priced(solved["cost"], solved["emissions"], policy_of(solved))
     second = runner_up(scenario_columns(values, cycle.shape), cycle, best, best.cost + WIDEST_MARGIN * gross, device)
     margin = np.divide(second - best.cost, gross, where=gross > 0, out=np.zeros_like(gross)).clip(0, WIDEST_MARGIN)

@@ -10,7 +10,7 @@ import xarray as xr
 from jelsjax.results.chunks import Chunks
 from jelsjax.running.work import tally
 from jelsjax.vocabulary.parameters import DECISIONS, is_input
-from jelsjax.vocabulary.results import FLAGS
+from jelsjax.vocabulary.results import FLAGS, gross_cost
 
 _RANGED = ("regret", "relative_regret", "cost", "emissions", *DECISIONS, "trucks", "switch_margin")
 _REGIMES = ("shipments", "trucks", "penalty_band")
@@ -84,8 +84,7 @@ def _count(found: Summary, part: dict[str, np.ndarray]) -> None:
         values, cells = np.unique(part[name][np.isfinite(part[name])], return_counts=True)
         found.regimes[name].update(dict(zip(values.tolist(), cells.tolist(), strict=True)))
     if {"cost", "lower_bound"} <= part.keys():
-        gross = np.abs(part["cost"] - part.get("cost_allowance_sales", 0))
-        gaps = (part["cost"] - part["lower_bound"]) / np.maximum(gross, 1e-280)
+        gaps = (part["cost"] - part["lower_bound"]) / np.maximum(gross_cost(part), 1e-280)
         found.widest_gap = float(np.fmax.reduce(gaps, axis=None, initial=found.widest_gap))
 
 

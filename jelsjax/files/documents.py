@@ -7,7 +7,7 @@ from typing import Any
 from jelsjax.files.presets import PRESETS, read_preset
 from jelsjax.files.tables import read_table
 from jelsjax.files.text import PathLike, read_toml
-from jelsjax.vocabulary.errors import InputError, log, unknown
+from jelsjax.vocabulary.errors import InputError, NewerFormatError, log, unknown
 from jelsjax.vocabulary.parameters import is_input
 from jelsjax.vocabulary.version import FORMAT_VERSION
 
@@ -25,7 +25,7 @@ def check_version(version: Any, what: object) -> None:
     if isinstance(version, bool | str) or version not in range(1, 10**6):
         raise InputError(f"{what}: format_version must be a whole number from 1, not {version!r}.")
     if version > FORMAT_VERSION:
-        raise InputError(
+        raise NewerFormatError(
             f"{what} has format version {version}, and this jelsjax reads up to {FORMAT_VERSION}. Upgrade jelsjax."
         )
 

@@ -9,6 +9,7 @@ import hashlib
 import os
 import pickle
 import platform
+import re
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -21,7 +22,8 @@ from jax.experimental import serialize_executable
 
 from jelsjax.vocabulary.errors import log
 
-_KEPT_FILES = 64
+_KEPT_FILES = 256
+_IMPORT = re.compile(r"^ *from (jelsjax[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def fetch(key: object, device: jax.Device, compile_now: Callable[[], Any]) -> Any:
@@ -59,18 +61,27 @@ def private_folder(name: str) -> Path | None:
 
 
 @functools.cache
+def source_digest(file: str) -> str:
+    """A checksum of a source file and of all that it imports from jelsjax, so that no other edit recompiles it."""
+    root, sources, waiting = Path(__file__).parents[2], dict[Path, bytes](), [Path(file)]
+    while waiting:
+        path = waiting.pop()
+        if path not in sources and path.is_file():
+            sources[path] = path.read_bytes()
+            for module, names in _IMPORT.findall(sources[path].decode()):
+                home = root.joinpath(*module.split("."))
+                waiting += [home.with_suffix(".py"), *(home / f"{name}.py" for name in re.findall(r"\w+", names))]
+    return hashlib.sha256(b"".join(sources.values())).hexdigest()
+
+
+@functools.cache
 def _toolchain() -> tuple[str, ...]:
-    """Everything besides a kernel's arguments that its machine code depends on."""
-    sources = hashlib.sha256()
-    package = Path(__file__).parent.parent
-    for layer in ("vocabulary", "model", "kernels", "solver", "analysis", "paper"):
-        for path in sorted((package / layer).glob("*.py")):
-            sources.update(path.read_bytes())
+    """Everything besides a kernel's source and arguments that its machine code depends on."""
     processor = platform.node()
     with contextlib.suppress(OSError, StopIteration), Path("/proc/cpuinfo").open() as lines:
         processor = next(line for line in lines if line.startswith(("flags", "Features")))
     versions = (jax.__version__, jaxlib.__version__, platform.python_version(), platform.machine())
-    return (sources.hexdigest(), processor, os.environ.get("XLA_FLAGS", ""), *versions)
+    return (processor, os.environ.get("XLA_FLAGS", ""), *versions)
 
 
 def _seal(path: Path, payload: bytes) -> bytes:

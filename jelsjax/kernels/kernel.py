@@ -72,7 +72,8 @@ class Kernel(Generic[Out]):
         """Return the executable for arguments like these, from memory, from the cache or by compiling."""
         leaves, structure = jax.tree.flatten(arguments)
         shapes = tuple((self.size * widening(device), *leaf.shape[1:]) for leaf in leaves)
-        key = (self.function.__module__, self.function.__qualname__, str(structure), shapes, device.id)
+        source = cache.source_digest(self.function.__code__.co_filename)
+        key = (source, self.function.__qualname__, str(structure), shapes, device.id)
 
         def compile_now() -> Any:
             blanks = jax.tree.unflatten(structure, [jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes])

@@ -17,7 +17,7 @@ from jelsjax.files.sheets import open_sheet
 from jelsjax.kernels.cache import private_folder
 from jelsjax.results import store
 from jelsjax.results.datasets import open_result
-from jelsjax.vocabulary.errors import InputError
+from jelsjax.vocabulary.errors import InputError, NewerFormatError
 
 
 def claim(path: Path, signature: str | None, overwrite: bool) -> bool:
@@ -50,9 +50,9 @@ def recorded(path: Path) -> dict[str, Any] | None:
         try:
             with open_result(path) as dataset:
                 return dict(dataset.attrs)
-        except InputError as error:
-            if "format version" in str(error):
-                raise
+        except NewerFormatError:
+            raise
+        except InputError:
             return None
     with contextlib.suppress(OSError, ValueError):
         if note := _note(path):

@@ -15,7 +15,7 @@ from jelsjax.solver.problem import Priced, Problem, obstacle, pose
 from jelsjax.solver.search import Found, Task, search
 from jelsjax.solver.seed import seed
 from jelsjax.vocabulary.parameters import MAX_PENALTY_STEPS, Real
-from jelsjax.vocabulary.results import REASON_CODES, Status
+from jelsjax.vocabulary.results import REASON_CODES, Status, gross_cost
 
 #: Problems that one call of the search takes on a CPU, and how many of them share a lane.
 BATCH, _PROBLEMS_A_LANE = 32768, 128
@@ -73,12 +73,13 @@ def optimise(problem: Problem, gap: np.ndarray, device: jax.Device | None = None
     return found._replace(best=KERNELS.polish(problem, found.best, device=device))
 
 
-def _prepare(scenario: Scenario, cycle: np.ndarray, problem: Problem, device: jax.Device | None) -> None:
+def _prepare(scenario: Scenario, cycle: np.ndarray, problem: Problem, exact: bool, device: jax.Device | None) -> None:
     """On first use, compile the kernels side by side, the longest first."""
     like = Priced(cycle, cycle, Policy(*[cycle] * 4))
     KERNELS.search.prepare(Task(problem, like, cycle), device=device)
     KERNELS.polish.prepare(problem, like, device=device)
-    KERNELS.descend.prepare(problem, like.policy, device=device)
+    if not exact:
+        KERNELS.descend.prepare(problem, like.policy, device=device)
     KERNELS.price.prepare(padded(scenario), cycle, like.policy, device=device)
 
 
@@ -88,7 +89,7 @@ def solve(
     """Find the best policy in each scenario, by the exact method or the paper's."""
     problem, blocked = KERNELS.pose(padded(scenario), cycle, device=device)
     exact = method == "exact"
-    _prepare(scenario, cycle, problem, device)
+    _prepare(scenario, cycle, problem, exact, device)
     found = optimise(problem if exact else procedure.smooth_problem(problem), np.where(blocked, 0.0, gap), device)
     policy = found.best.policy if exact else KERNELS.descend(problem, found.best.policy, device=device)
     results = price(scenario, cycle, policy, device=device)
@@ -96,7 +97,7 @@ def solve(
         cost = results["cost"]
         results["lower_bound"] = np.minimum(found.floor, cost)
         with np.errstate(invalid="ignore"):
-            proven = cost - found.floor <= gap * np.abs(cost - results["cost_allowance_sales"]) + _NEGLIGIBLE
+            proven = cost - found.floor <= gap * gross_cost(results) + _NEGLIGIBLE
         results["status"][proven & (results["status"] == Status.feasible)] = Status.optimal
     return _without_failures(results, scenario, problem, found, blocked)
 

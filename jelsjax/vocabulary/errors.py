@@ -14,6 +14,10 @@ class InputError(ValueError):
     """Input that jelsjax cannot use. The message names the cause and, where there is one, the way out."""
 
 
+class NewerFormatError(InputError):
+    """A file that a later release of jelsjax wrote."""
+
+
 def unknown(kind: str, name: object, known: Collection[str]) -> InputError:
     """Return the error for a name that is not among `known`, with the nearest ones as a suggestion."""
     close = get_close_matches(str(name).lower(), list(known), n=1 if len(known) <= 12 else 3)

@@ -1,7 +1,8 @@
 """Every result variable, declared once, and the words behind the coded ones."""
 
+from collections.abc import Mapping
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from jelsjax.vocabulary.parameters import DECISIONS, MODIFIERS, PARAMETERS, step_parameters
 
@@ -115,3 +116,8 @@ RESULTS: dict[str, Result] = {
     **{name: Result(f"emissions from {part}", "CO2/time") for name, part in EMISSION_PARTS.items()},
     **{name: Result(meaning, "1", "bool") for name, meaning in FLAGS.items()},
 }
+
+
+def gross_cost(results: Mapping[str, Any]) -> Any:
+    """The size of the cost before allowance sales. Gaps, margins and regret are shares of it, as the cost may be 0."""
+    return abs(results["cost"] - results.get("cost_allowance_sales", 0))

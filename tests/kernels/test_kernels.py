@@ -1,3 +1,5 @@
+import shutil
+
 import jax
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from jelsjax.scenarios.cells import scenario_columns
 from jelsjax.scenarios.inputs import merge
 from jelsjax.solver.batch import KERNELS
 from jelsjax.solver.search import Task
+from tests.processes import ROOT, python
 
 
 def test_every_kernel_lowers_for_cuda_with_no_call_to_the_host():
@@ -66,3 +69,23 @@ def test_a_cache_that_others_can_write_to_or_that_cannot_be_made_is_not_used(tmp
     for folder in (tmp_path, tmp_path / "file", "off"):
         monkeypatch.setenv("JELSJAX_CACHE", str(folder))
         assert [compilations(), compilations()] == [1, 1]
+
+
+def test_only_an_edit_of_what_a_kernel_imports_compiles_it_again(tmp_path, monkeypatch):
+    package = shutil.copytree(ROOT / "jelsjax", tmp_path / "jelsjax")
+    monkeypatch.setattr(cache, "__file__", str(package / "kernels/cache.py"))
+
+    def keys_after_editing(name):
+        with (package / name).open("a") as file:
+            file.write("# edited")
+        return [cache.source_digest.__wrapped__(package / own) for own in ("solver/batch.py", "analysis/expansion.py")]
+
+    solver, expansion = keys_after_editing("cli/main.py")
+    assert keys_after_editing("analysis/regret.py") == [solver, expansion]
+    assert [key in (solver, expansion) for key in keys_after_editing("scenarios/inputs.py")] == [True, False]
+    assert keys_after_editing("solver/vertices.py")[0] != solver
+
+
+def test_the_exact_method_leaves_the_papers_kernel_alone():
+    code = "import jelsjax; jelsjax.solve(); from jelsjax.solver.batch import KERNELS; print(KERNELS.descend._prepared)"
+    assert python(code).strip() == "False"
