@@ -9,27 +9,49 @@ import xarray as xr
 from jelsjax.results.datasets import dataset_attrs, to_dataset
 from jelsjax.scenarios.cells import cycle_codes, scenario_columns, solve_cells
 from jelsjax.scenarios.inputs import check_value
-from jelsjax.scenarios.single import Source, solve_to_analyse
+from jelsjax.scenarios.single import Source, scenario_keywords, solve_to_analyse
 from jelsjax.solver.least_emissions import least_emissions
 from jelsjax.studies.axes import count
-from jelsjax.vocabulary.parameters import DEFAULT_CYCLES
+from jelsjax.vocabulary.keywords import documented
+from jelsjax.vocabulary.parameters import DEFAULT_CYCLES, DEFAULT_GAP
 from jelsjax.vocabulary.results import RESULTS
 
 
+@documented
 def frontier(
     scenario: Source = None,
     *,
     cycle: str | Sequence[str] = DEFAULT_CYCLES,
     limits: Sequence[float] | None = None,
     num: int = 101,
-    **parameters: Any,
+    gap: float = DEFAULT_GAP,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    **changes: Any,
 ) -> xr.Dataset:
-    """Solve a scenario exactly under each value of `max_emissions`, so non-convex stretches are found too.
+    """Minimise W subject to E ≤ `max_emissions`, exactly for each limit, so non-convex stretches are found too.
 
-    By default `num` limits run from just above the least emissions that any policy has to those of the cheapest
-    policy. `abatement_cost` is the cost above that policy's.
+    Parameters
+    ----------
+    limits
+        The values of `max_emissions`.
+    num
+        Without `limits`, this many run from just above the least emissions of any policy to those of the cheapest.
+
+    Returns
+    -------
+    xarray.Dataset
+        The variables of `solve` over `max_emissions` and `cycle`; `abatement_cost`, the cost above the cheapest
+        policy's; and `least_emissions`.
+
+    Examples
+    --------
+    >>> front = jelsjax.frontier(cycle="first", limits=[205, 1000])
+    >>> (front["abatement_cost"] > 0.01).values.tolist()
+    [[True], [False]]
     """
-    values, cycles, free = solve_to_analyse(scenario, cycle, parameters)
+    values, cycles, free = solve_to_analyse(scenario, cycle, gap=gap, **scenario_keywords(locals()))
     least = least_emissions(scenario_columns(values, cycles.shape), cycle_codes(cycles))
     if limits is None:
         top = np.nanmax(free["emissions"])
@@ -38,7 +60,7 @@ def frontier(
         levels = np.unique(np.linspace(np.nanmin(least), top, count(num, "num", 100_000) + 1)[1:])
     else:
         levels = np.unique([check_value("max_emissions", limit) for limit in np.ravel(limits)])
-    solved = solve_cells(values | {"max_emissions": levels[:, None]}, cycles)
+    solved = solve_cells(values | {"max_emissions": levels[:, None]}, cycles, gap=gap)
     coords = {"max_emissions": levels, "cycle": cycles}
     result = to_dataset(
         {name: solved[name] for name in RESULTS}, list(coords), coords, dataset_attrs("frontier", values)

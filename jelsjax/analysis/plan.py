@@ -7,14 +7,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from jelsjax.files.tables import TableSource
+from jelsjax.files.text import FileOptions
 from jelsjax.results.datasets import dataset_attrs, to_dataset, variable_attrs
 from jelsjax.scenarios.cells import Results, solve_cells
 from jelsjax.scenarios.inputs import Values, check_values, merge
 from jelsjax.scenarios.single import Source, explain, load_values
 from jelsjax.studies.axes import Listed
 from jelsjax.studies.designs import table_axis
-from jelsjax.studies.study import point_out_varied, spread
+from jelsjax.studies.loading import point_out_varied
+from jelsjax.studies.study import spread
 from jelsjax.vocabulary.errors import InputError, log
+from jelsjax.vocabulary.keywords import documented
 from jelsjax.vocabulary.parameters import ALIASES, CYCLES, DECISIONS, DEFAULT_GAP
 from jelsjax.vocabulary.results import RESULTS, WORDS, Status
 
@@ -42,25 +46,43 @@ _SCHEDULE = {
 }
 
 
+@documented
 def plan(
-    table: Any = None,
+    table: TableSource | Sequence[Mapping[str, Any]] | None = None,
     *,
     scenario: Source = None,
     method: str = "exact",
     gap: float = DEFAULT_GAP,
     sheet: str | None = None,
     decimal: str | None = None,
-    **parameters: Any,
+    encoding: str | None = None,
+    **changes: Any,
 ) -> xr.Dataset:
     """Solve and schedule one cycle for each row of a table. The first row is a first cycle.
 
-    `table` is a file, a DataFrame, a mapping of columns or a list of rows; by default it is Example 2. What it
-    leaves out comes from `scenario`. The Dataset is over `cycle` (1, 2, ...), with each cycle's shipments along
-    `shipment` and the corners of both stock curves along `event`. Times are NaN from a cycle with no policy on.
+    Parameters
+    ----------
+    table
+        A file, a DataFrame, a mapping of columns or a list of rows. By default Example 2.
+    scenario
+        The scenario for what the table leaves out. By default Example 1.
+
+    Returns
+    -------
+    xarray.Dataset
+        The variables of `solve` and the times of the schedule over `cycle` (1, 2, ...), with each cycle's shipments
+        along `shipment` and the corners of both stock curves along `event`. Times are NaN from a cycle with no policy
+        on.
+
+    Examples
+    --------
+    >>> cycles = jelsjax.plan({"demand": [1000, 1000]}, method="paper")
+    >>> round(cycles["restart_delay"].sel(cycle=2).item(), 2)
+    0.37
     """
-    base = load_values(scenario, decimal=decimal, **parameters)
-    rows = _rows(EXAMPLE if table is None else table, base, sheet, decimal)
-    point_out_varied(parameters, (rows,))
+    base = load_values(scenario, decimal=decimal, encoding=encoding, **changes)
+    rows = _rows(EXAMPLE if table is None else table, base, FileOptions(sheet, decimal, encoding))
+    point_out_varied(changes, (rows,))
     kinds = np.where(np.arange(rows.size) == 0, "first", "subsequent")
     for row, (given, kind) in enumerate(zip(rows.coords.get("label_cycle", kinds), kinds, strict=True), start=1):
         if given.casefold() in CYCLES and given.casefold() != kind:
@@ -102,9 +124,9 @@ def plan(
     )
 
 
-def _rows(table: Any, base: Values, sheet: str | None, decimal: str | None) -> Listed:
+def _rows(table: Any, base: Values, options: FileOptions) -> Listed:
     if isinstance(table, str | os.PathLike):
-        table = {"path": str(table), "sheet": sheet, "decimal": decimal}
+        table = {"path": str(table), **options._asdict()}
     elif isinstance(table, Sequence) and table and all(isinstance(row, Mapping) for row in table):
         names = dict.fromkeys([*(name for row in table for name in row), "demand"])
         table = {name: [row.get(name, base.get(name, np.nan)) for row in table] for name in names}

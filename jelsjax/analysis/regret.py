@@ -8,15 +8,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from jelsjax.files.tables import TableSource
 from jelsjax.files.text import PathLike
 from jelsjax.model.types import Policy
-from jelsjax.running.run import Run, run_study
+from jelsjax.running.options import Run
+from jelsjax.running.run import run_study
 from jelsjax.running.work import Computation, Variable, result_variables
 from jelsjax.scenarios.cells import Results, cycle_codes, policy_of, price_cells, solve_cells
 from jelsjax.scenarios.inputs import Values
-from jelsjax.scenarios.single import taken_policy
-from jelsjax.studies.study import StudySource, load_cells
+from jelsjax.scenarios.single import given_policy
+from jelsjax.studies.loading import Section, StudySource, load_cells, study_keywords
 from jelsjax.vocabulary.errors import InputError
+from jelsjax.vocabulary.keywords import documented
 from jelsjax.vocabulary.parameters import CYCLES
 from jelsjax.vocabulary.results import Status, gross_cost
 
@@ -27,24 +30,62 @@ _VARIABLES = {
 }
 
 
+@documented
 def regret(
     study: StudySource = None,
     output: PathLike | None = None,
     *,
+    shipments: float | None = None,
+    lot_size: float | None = None,
+    production_rate: float | None = None,
+    green_share: float | None = None,
+    title: str | None = None,
+    preset: str | None = None,
+    parameters: Section = None,
+    grid: Section = None,
+    sample: Section = None,
+    table: TableSource | None = None,
+    together: Section = None,
+    one_at_a_time: Section = None,
     cycle: str | Sequence[str] | None = None,
+    cycles: str | Sequence[str] | None = None,
+    method: str | None = None,
+    gap: float | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
     overwrite: bool = False,
+    dry_run: bool = False,
+    workers: int | None = None,
+    scheduler: Any = None,
+    device: str | None = None,
     progress: bool | None = None,
-    **more: Any,
+    **changes: Any,
 ) -> xr.Dataset:
-    """Price one policy in every cell of a study or result, and compare it with each cell's optimum.
+    """Price one policy x in every cell of a study or result, and give its regret, W(x) − min W.
 
-    Give the policy as `shipments`, `lot_size`, `production_rate` and `green_share`; by default it is the base
-    scenario's optimum in each cycle. Where it is not feasible, `status` says so and the regret is NaN. Other
-    keywords are those of `sweep`.
+    Give all four decisions, or none for the base scenario's optimum in each cycle.
+
+    Parameters
+    ----------
+    study
+        A scenario, a preset's name, a study, a table or an earlier result. By default Example 1.
+
+    Returns
+    -------
+    xarray.Dataset
+        `regret`, `relative_regret` and `optimal_cost`, with the policy's own `cost` and `emissions`. Where the policy
+        is not feasible, `status` says so and the regret is NaN.
+
+    Examples
+    --------
+    >>> lost = jelsjax.regret(grid={"order_cost": [400, 4000]}, cycle="first")
+    >>> (lost["regret"] > 1).values.tolist()
+    [[False], [True]]
     """
-    run = Run.taken_from(more, output=output, overwrite=overwrite, progress=progress)
-    policy = taken_policy(more)
-    loaded = load_cells(study, cycle, more)
+    arguments = locals()
+    loaded, run = load_cells(study, **study_keywords(arguments)), Run.of(arguments)
+    policy = given_policy(arguments)
     policies = np.array(
         policy_of(solve_cells(loaded.base, CYCLES)) if policy is None else [[v] * len(CYCLES) for v in policy]
     )

@@ -9,15 +9,18 @@ import xarray as xr
 
 from jelsjax.analysis.expansion import LEVELS, slopes, smooth_inputs
 from jelsjax.analysis.optimality import HOLDERS, PRICED_LIMITS, Conditions, conditions, in_blocks
+from jelsjax.files.tables import TableSource
 from jelsjax.files.text import PathLike
-from jelsjax.running.run import Run, run_study
+from jelsjax.running.options import Run
+from jelsjax.running.run import run_study
 from jelsjax.running.work import Computation, Variable, result_variables
 from jelsjax.scenarios.cells import Results, cycle_codes, policy_of, scenario_columns, solve_cells
 from jelsjax.scenarios.inputs import Values, merge
 from jelsjax.solver.problem import Priced
 from jelsjax.solver.runner_up import runner_up
-from jelsjax.studies.study import StudySource, load_cells
+from jelsjax.studies.loading import Section, StudySource, load_cells, study_keywords
 from jelsjax.vocabulary.errors import InputError, choose
+from jelsjax.vocabulary.keywords import documented
 from jelsjax.vocabulary.parameters import ALIASES, INPUTS, is_input
 from jelsjax.vocabulary.results import gross_cost
 
@@ -38,24 +41,64 @@ _OWN_VARIABLES = {
 }
 
 
+@documented
 def sensitivity(
     study: StudySource = None,
     output: PathLike | None = None,
     *,
-    cycle: str | Sequence[str] | None = None,
     wrt: Sequence[str] | None = None,
+    title: str | None = None,
+    preset: str | None = None,
+    parameters: Section = None,
+    grid: Section = None,
+    sample: Section = None,
+    table: TableSource | None = None,
+    together: Section = None,
+    one_at_a_time: Section = None,
+    cycle: str | Sequence[str] | None = None,
+    cycles: str | Sequence[str] | None = None,
+    method: str | None = None,
+    gap: float | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
     overwrite: bool = False,
+    dry_run: bool = False,
+    workers: int | None = None,
+    scheduler: Any = None,
+    device: str | None = None,
     progress: bool | None = None,
-    **more: Any,
+    **changes: Any,
 ) -> xr.Dataset:
-    """Differentiate the optimum of a scenario, or of every cell of a study or result, in each parameter.
+    """Differentiate the optimum of a scenario, or of every cell of a study or result, in each parameter θ.
 
-    `derivative` and `elasticity` have the dimensions `output` and `parameter`; `wrt` keeps some parameters only.
-    They hold while the same limits bind. `near_switch` flags cells where that is about to end, or where a policy
-    with other shipments, trucks or penalties costs less than 0.01% more. Other keywords are those of `sweep`.
+    The cost's derivative is ∂L/∂θ, for the Lagrangian L at the optimum. Those of the decisions come from the
+    optimality conditions. They hold while the same limits bind.
+
+    Parameters
+    ----------
+    study
+        A scenario, a preset's name, a study, a table or an earlier result. By default Example 1.
+    wrt
+        The parameters to differentiate in. By default all that vary smoothly.
+    method
+        Only "exact" has derivatives. Give it to override the method of a study or result.
+
+    Returns
+    -------
+    xarray.Dataset
+        `derivative` and `elasticity` over `output` and `parameter`, and `shadow_price` and `active` over `limit`.
+        `near_switch` flags cells where the limits that bind are about to change, or where a policy with other
+        shipments, trucks or penalties costs less than 0.01% more; `switch_margin` is that share.
+
+    Examples
+    --------
+    >>> slopes = jelsjax.sensitivity(cycle="first", wrt=["order_cost"])
+    >>> round(slopes["derivative"].sel(output="cost").item(), 4)  # d/q = 1000/900
+    1.1111
     """
-    run = Run.taken_from(more, output=output, overwrite=overwrite, progress=progress)
-    loaded = load_cells(study, cycle, more)
+    arguments = locals()
+    loaded, run = load_cells(study, **study_keywords(arguments)), Run.of(arguments)
     if loaded.method != "exact":
         raise InputError('derivatives are those of the true optimum: pass method="exact" (--method exact).')
     varied = [name for axis in loaded.axes for name in axis.part(slice(0)).coords if is_input(name)]

@@ -1,18 +1,22 @@
 """Sobol indices: the share of a result's variance that each uncertain input explains."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from jelsjax.files.tables import TableSource
+from jelsjax.files.text import PathLike
 from jelsjax.results.datasets import dataset_attrs
-from jelsjax.running.run import Run
+from jelsjax.running.options import Run
 from jelsjax.running.sweep import solve_study
 from jelsjax.studies.axes import Listed, count
+from jelsjax.studies.loading import Section, StudySource, load_cells, study_keywords
 from jelsjax.studies.samples import Distribution, Sample
-from jelsjax.studies.study import Study, StudySource, load_cells
+from jelsjax.studies.study import Study
 from jelsjax.vocabulary.errors import InputError, choose, log, require
+from jelsjax.vocabulary.keywords import documented
 from jelsjax.vocabulary.results import REASONS, RESULTS, WORDS
 
 _INDICES = {
@@ -23,29 +27,76 @@ _INDICES = {
 }
 
 
+@documented
 def sobol(
     study: StudySource = None,
     *,
-    ranges: Mapping[str, Any] | None = None,
+    ranges: Section = None,
     outputs: Sequence[str] = ("cost", "emissions"),
     size: int = 1024,
     seed: int = 0,
+    title: str | None = None,
+    preset: str | None = None,
+    parameters: Section = None,
+    grid: Section = None,
+    sample: Section = None,
+    table: TableSource | None = None,
+    together: Section = None,
+    one_at_a_time: Section = None,
     cycle: str | Sequence[str] | None = None,
+    cycles: str | Sequence[str] | None = None,
+    method: str | None = None,
+    gap: float | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    output: PathLike | None = None,
+    overwrite: bool = False,
+    dry_run: bool = False,
+    workers: int | None = None,
+    scheduler: Any = None,
+    device: str | None = None,
     progress: bool | None = None,
-    **more: Any,
+    **changes: Any,
 ) -> xr.Dataset:
-    """Estimate first-order and total indices with SALib, from `size` × (inputs + 2) solves a cycle.
+    """Estimate each input's first-order index, V(E[Y | Xᵢ]) / V(Y), and its total index, with SALib.
 
-    The inputs are `ranges`, laid out like [sample.ranges], or else the study's own; a [grid] axis counts as an
-    even choice among its values. Where indices would mislead they are NaN, and `note` says why.
+    It takes `size` × (inputs + 2) solves a cycle.
+
+    Parameters
+    ----------
+    ranges
+        The inputs, laid out like [sample.ranges]. By default the study's own, where a [grid] axis counts as an even
+        choice among its values.
+    outputs
+        The results whose variance to share out.
+    size
+        The base samples, a power of 2.
+    seed
+        The seed of the samples and of the confidence intervals.
+    output
+        A path at which to keep the solves behind the indices.
+
+    Returns
+    -------
+    xarray.Dataset
+        `first_order` and `total`, each with its confidence, over `cycle`, `output` and `parameter`. Where indices
+        would mislead they are NaN, and `note` says why.
+
+    Examples
+    --------
+    >>> ranges = {"demand": {"low": 800, "high": 1200}, "fuel_price": {"low": 0.7, "high": 0.8}}
+    >>> jelsjax.sobol(ranges=ranges, size=64, cycle="first")["total"].sel(output="cost").idxmax("parameter").item()
+    'demand'
     """
+    arguments = locals()
     sampler, analyser = (require(f"SALib.{part}.sobol", "sobol", "Sobol indices") for part in ("sample", "analyze"))
     if count(size, "size", 2**20, least=8).bit_count() != 1:
         raise InputError(f"size must be a power of 2, such as 1024, not {size}.")
     numeric = [name for name, result in RESULTS.items() if result.dtype == "float64"]
     names = list(dict.fromkeys(choose("output", name, numeric) for name in np.ravel(outputs).tolist()))
-    run = Run.taken_from(more, progress=progress)
-    loaded = load_cells(study, cycle, more | ({"sample": {"size": size, "ranges": ranges}} if ranges else {}))
+    drawn = {"sample": {"size": size, "ranges": ranges}} if ranges else {}
+    loaded, run = load_cells(study, **study_keywords(arguments) | drawn), Run.of(arguments)
     inputs = _inputs(loaded)
     problem = {"num_vars": len(inputs), "names": list(inputs), "bounds": [[0, 1]] * len(inputs)}
     # SALib takes a seed of 0 for none.

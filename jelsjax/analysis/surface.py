@@ -12,17 +12,19 @@ from jelsjax.model.types import Policy
 from jelsjax.results.datasets import dataset_attrs, to_dataset
 from jelsjax.scenarios.cells import Results, column, cycle_codes, price_cells, scenario_columns, solve_cells
 from jelsjax.scenarios.inputs import Values, build
-from jelsjax.scenarios.single import Source, solve_to_analyse
+from jelsjax.scenarios.single import Source, scenario_keywords, solve_to_analyse
 from jelsjax.solver.best_lots import best_lots
 from jelsjax.studies.axes import count
 from jelsjax.vocabulary.errors import InputError, choose
-from jelsjax.vocabulary.parameters import CYCLES
+from jelsjax.vocabulary.keywords import documented
+from jelsjax.vocabulary.parameters import CYCLES, DEFAULT_GAP
 from jelsjax.vocabulary.results import REASON_CODES, Status
 
 MAX_POINTS = 4_000_000
 _MARKED = ("cost", "shipments", "trucks", "lot_size", "production_rate", "green_share")
 
 
+@documented
 def surface(
     scenario: Source = None,
     *,
@@ -30,14 +32,38 @@ def surface(
     shipments: int | Sequence[int] | None = None,
     trucks: int | Sequence[int] | None = None,
     num: int = 101,
-    **parameters: Any,
+    gap: float = DEFAULT_GAP,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    **changes: Any,
 ) -> xr.Dataset:
-    """Return the cost over (shipments, trucks, production_rate, green_share), each point at its best lot.
+    """Map the cost over (shipments, trucks, production_rate, green_share), each point at its best lot.
 
-    `shipments` and `trucks` default to the optimum's, their neighbours and the paper's. Rate and share take `num`
-    values between their bounds. The attributes `optimum` and `paper` hold those two policies, as JSON.
+    Parameters
+    ----------
+    cycle
+        The name of one cycle.
+    shipments
+        The values of λ. By default the optimum's, its neighbours and the paper's.
+    trucks
+        The trucks paid for, with the same default.
+    num
+        The values that rate and share each take between their bounds.
+
+    Returns
+    -------
+    xarray.Dataset
+        `cost`, `lot_size`, `emissions` and `penalty_band`. The attributes `optimum` and `paper` hold those two
+        policies, as JSON.
+
+    Examples
+    --------
+    >>> jelsjax.surface(shipments=[1, 2], trucks=3, num=11)["cost"].shape
+    (2, 1, 11, 11)
     """
-    values, cycles, best = solve_to_analyse(scenario, choose("cycle", cycle, CYCLES), parameters)
+    keywords = scenario_keywords(locals())
+    values, cycles, best = solve_to_analyse(scenario, choose("cycle", cycle, CYCLES), gap=gap, **keywords)
     paper, bounds = solve_cells(values, cycles, method="paper"), build(values)
     points = count(num, "num", 2000, least=2)
     coords = {

@@ -9,9 +9,10 @@ import xarray as xr
 from jelsjax.results.datasets import dataset_attrs, variable_attrs
 from jelsjax.scenarios.cells import solve_cells
 from jelsjax.scenarios.inputs import Values, check_value, merge
-from jelsjax.scenarios.single import Source, check_cycles, load_values
+from jelsjax.scenarios.single import Source, check_cycles, load_values, scenario_keywords
 from jelsjax.studies.axes import count
 from jelsjax.vocabulary.errors import InputError, log
+from jelsjax.vocabulary.keywords import documented
 from jelsjax.vocabulary.parameters import DEFAULT_CYCLES, PRODUCTION_MODES, describe
 
 QUANTITIES = ("feasible", "shipments", "trucks", "penalty_band", "production")
@@ -30,6 +31,7 @@ class Switch(NamedTuple):
     after: str
 
 
+@documented
 def switches(
     scenario: Source = None,
     *,
@@ -38,14 +40,40 @@ def switches(
     stop: float,
     num: int = 201,
     cycle: str | Sequence[str] = DEFAULT_CYCLES,
-    **parameters: Any,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    **changes: Any,
 ) -> xr.Dataset:
     """Find where the shipments, trucks, penalty band, cheapest production mode or feasibility change.
 
-    `num` values from `start` to `stop` are solved, and each change between neighbours is narrowed down. A change
-    that comes and goes between two neighbours is not seen. The first three are those of the scenario's own mode.
+    The first three are those of the scenario's own mode.
+
+    Parameters
+    ----------
+    parameter
+        The input to vary.
+    start
+        Its least value.
+    stop
+        Its greatest value.
+    num
+        This many values are solved, and each change between neighbours is narrowed down. A change that comes and
+        goes between two neighbours is not seen.
+
+    Returns
+    -------
+    xarray.Dataset
+        Each `switch` with its `value`, its `quantity`, and what that is `before` and `after`; and `mode_cost`, each
+        production mode's cost at each `point`.
+
+    Examples
+    --------
+    >>> found = jelsjax.switches(parameter="demand", start=1900, stop=2100, num=3, cycle="first")
+    >>> found["value"][found["quantity"] == "feasible"].round().item()
+    2000.0
     """
-    values, cycles = load_values(scenario, **parameters), np.atleast_1d(check_cycles(cycle))
+    values, cycles = load_values(scenario, **scenario_keywords(locals())), np.atleast_1d(check_cycles(cycle))
     valid = describe(parameter).valid
     if valid is None or valid.whole:
         raise InputError(f"{parameter} does not vary smoothly, so it has no switch points. Sweep its values.")

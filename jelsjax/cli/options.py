@@ -98,6 +98,9 @@ def _value(name: str, text: str) -> Any:
 def add_reading(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--sheet", metavar="NAME", help="the worksheet to read (default: the first)")
     parser.add_argument("--decimal", metavar="point|comma", help="the decimal mark, where a table leaves it in doubt")
+    parser.add_argument(
+        "--encoding", metavar="NAME", help="the encoding of a text file, such as gbk (default: found out)"
+    )
 
 
 def inputs(options: argparse.Namespace, not_set: Iterable[str] = ()) -> dict[str, Any]:
@@ -105,7 +108,7 @@ def inputs(options: argparse.Namespace, not_set: Iterable[str] = ()) -> dict[str
     given = {name: _value(name, text) for name, text in assignments("--set", options.set).items()}
     for name in given.keys() & not_set:
         raise InputError(f"give {name} as --{name.replace('_', '-')} here, not with --set.")
-    return {"sheet": options.sheet, "decimal": options.decimal, **given}
+    return {"sheet": options.sheet, "decimal": options.decimal, "encoding": options.encoding, **given}
 
 
 def inputs_and_policy(options: argparse.Namespace) -> dict[str, Any]:

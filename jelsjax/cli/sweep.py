@@ -38,9 +38,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
-    from jelsjax.running.run import Run
+    from jelsjax.running.options import Run
     from jelsjax.running.sweep import solve_study
-    from jelsjax.studies.study import load_study
+    from jelsjax.studies.loading import load_study
 
     output = Path(arguments.output or f"{Path(arguments.study).stem}.zarr")
     settings = {name: getattr(arguments, name) for name in ("cycle", "results", "method", "gap")}

@@ -6,7 +6,7 @@ from typing import Any
 
 from jelsjax.files.presets import PRESETS, read_preset
 from jelsjax.files.tables import read_table
-from jelsjax.files.text import PathLike, read_toml
+from jelsjax.files.text import FileOptions, PathLike, read_toml
 from jelsjax.vocabulary.errors import InputError, NewerFormatError, log, unknown
 from jelsjax.vocabulary.parameters import is_input
 from jelsjax.vocabulary.version import FORMAT_VERSION
@@ -51,7 +51,7 @@ def base_layers(document: Any, where: str) -> list[Mapping[str, Any]]:
     return [read_preset(document.get("preset", "example1")), parameters]
 
 
-def read_scenario(source: PathLike, *, sheet: str | None = None, decimal: str | None = None) -> list[Mapping[str, Any]]:
+def read_scenario(source: PathLike, options: FileOptions) -> list[Mapping[str, Any]]:
     """Return the layers of input values that a preset's name or a file gives."""
     path = Path(source)
     if not path.suffix and not path.is_file():
@@ -59,12 +59,12 @@ def read_scenario(source: PathLike, *, sheet: str | None = None, decimal: str | 
             raise InputError(f"there is no file {path}, and it is an {unknown('preset', str(source), PRESETS)}")
         return [read_preset(str(source))]
     if is_toml(path):
-        document = read_toml(path)
+        document = read_toml(path, options.encoding)
         layers = base_layers(document, str(path))
         if ignored := [key for key in document if key not in SCENARIO_KEYS]:
             log.warning("%s is a study. Only its base scenario is used here, not %s.", path.name, ", ".join(ignored))
         return layers
-    table = read_table(path, sheet=sheet, decimal=decimal)
+    table = read_table(path, sheet=options.sheet, decimal=options.decimal, encoding=options.encoding)
     if (rows := len(next(iter(table.inputs.values())))) != 1:
         raise InputError(f"{path} holds {rows:,} scenarios, and this command takes one. Use `jelsjax sweep`.")
     if "cycle" in table.inputs:

@@ -5,6 +5,7 @@ from typing import Any
 
 from jelsjax.files.text import read_toml
 from jelsjax.vocabulary.errors import choose
+from jelsjax.vocabulary.keywords import documented
 from jelsjax.vocabulary.parameters import DEFAULTS, describe
 
 PRESETS = ("example1", "jaber", "market")
@@ -21,8 +22,24 @@ def read_preset(name: str) -> dict[str, Any]:
         return read_toml(path)["parameters"]
 
 
+@documented
 def init(preset: str = "example1") -> str:
-    """Return a commented TOML file to start from: a preset with every parameter, or "study"."""
+    """Return a commented TOML file to start from.
+
+    Parameters
+    ----------
+    preset
+        A preset's name, for a scenario with every parameter, or "study".
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> "truck_capacity = 2500" in jelsjax.init("market")
+    True
+    """
     text = _file(choose("preset", preset, TEMPLATES)).read_text(encoding="utf-8")
     if preset not in PRESETS:
         return text

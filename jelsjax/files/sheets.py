@@ -32,7 +32,7 @@ class Sheet(NamedTuple):
 
 
 @contextmanager
-def open_sheet(source: PathLike, sheet: str | None = None) -> Iterator[Sheet]:
+def open_sheet(source: PathLike, sheet: str | None = None, encoding: str | None = None) -> Iterator[Sheet]:
     path = check_file(source, MAX_TABLE_BYTES)
     with path.open("rb") as file:
         signature = file.read(4)
@@ -44,7 +44,7 @@ def open_sheet(source: PathLike, sheet: str | None = None) -> Iterator[Sheet]:
         return
     if sheet is not None:
         raise InputError(f"{path} is a text file, so it has no sheet {sheet!r}.")
-    encoding = find_encoding(path)
+    encoding = find_encoding(path, encoding)
     with path.open(encoding=encoding) as file:
         if sum(block.count("\n") for block in iter(lambda: file.read(2**20), "")) > MAX_ROWS + HEAD_ROWS:
             raise InputError(f"{path} has more than {MAX_ROWS:,} rows, the limit for a table. Split it.")

@@ -2,9 +2,9 @@
 
 import itertools
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, Union
 
 import numpy as np
 
@@ -17,6 +17,12 @@ from jelsjax.files.text import PathLike
 from jelsjax.vocabulary.errors import InputError, choose, log
 from jelsjax.vocabulary.results import RESULTS
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+#: A table's file, a DataFrame, or a mapping of columns.
+TableSource: TypeAlias = Union[PathLike, "pd.DataFrame", Mapping[str, Any]]
+
 _BLOCK_ROWS, _FAULTS_SHOWN = 2000, 200
 
 
@@ -28,7 +34,14 @@ class Table(NamedTuple):
     labels: dict[str, np.ndarray]
 
 
-def read_table(source: PathLike, *, sheet: str | None = None, decimal: str | None = None, plan: bool = False) -> Table:
+def read_table(
+    source: PathLike,
+    *,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    plan: bool = False,
+) -> Table:
     """Read a CSV, TSV or xlsx table. `decimal` is "point" or "comma", for a file that leaves it in doubt.
 
     In a `plan` the order of the rows decides the cycles, so a cycle column is a label and may hold numbers.
@@ -36,7 +49,7 @@ def read_table(source: PathLike, *, sheet: str | None = None, decimal: str | Non
     path = Path(source)
     if decimal is not None and decimal not in MARKS.values():
         decimal = MARKS[choose("decimal mark", decimal, MARKS)]
-    with open_sheet(path, sheet) as opened:
+    with open_sheet(path, sheet, encoding) as opened:
         rows = (row for row in enumerate(opened.rows, start=1) if any(map(is_filled, row[1])))
         head = list(itertools.islice(rows, HEAD_ROWS))
         if not head:

@@ -5,7 +5,7 @@ import itertools
 import os
 import tomllib
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from jelsjax.vocabulary.errors import InputError, log
 
@@ -23,6 +23,14 @@ _MARKS = (
 )
 
 
+class FileOptions(NamedTuple):
+    """What a user says about how to read their file. None leaves it to be found out."""
+
+    sheet: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+
 def check_file(source: PathLike, most_bytes: int) -> Path:
     """Return the path of a file that exists and is not too large to read."""
     path = Path(source).expanduser()
@@ -33,8 +41,12 @@ def check_file(source: PathLike, most_bytes: int) -> Path:
     return path
 
 
-def find_encoding(path: Path) -> str:
-    """Go by the byte-order mark, then by UTF-16's zero bytes, then try UTF-8, then Windows-1252."""
+def find_encoding(path: Path, given: str | None = None) -> str:
+    """Go by what is `given`, the byte-order mark and UTF-16's zero bytes, then try UTF-8, then Windows-1252."""
+    if given is not None:
+        if not _is_text(path, given):
+            raise InputError(f"{path} is not text in the encoding {given!r}.")
+        return given
     with path.open("rb") as file:
         head = file.read(4096)
     marked = [encoding for mark, encoding in _MARKS if head.startswith(mark)]
@@ -69,14 +81,14 @@ def _is_text(path: Path, encoding: str) -> bool:
     try:
         with path.open(encoding=encoding, newline="") as file:
             return not any("\0" in block for block in iter(lambda: file.read(2**20), ""))
-    except UnicodeError:
+    except (UnicodeError, LookupError):
         return False
 
 
-def read_toml(source: PathLike) -> dict[str, Any]:
+def read_toml(source: PathLike, encoding: str | None = None) -> dict[str, Any]:
     path = check_file(source, MAX_TOML_BYTES)
     try:
-        return tomllib.loads(path.read_text(find_encoding(path)).lstrip("\ufeff").rstrip("\x1a"))
+        return tomllib.loads(path.read_text(find_encoding(path, encoding)).lstrip("\ufeff").rstrip("\x1a"))
     except InputError:
         raise
     except (ValueError, RecursionError) as error:

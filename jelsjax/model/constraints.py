@@ -71,7 +71,17 @@ def slacks(scenario: Scenario, policy: Policy, cycle: Real) -> dict[str, Slack]:
 
 @in_float64
 def is_feasible(scenario: Scenario, policy: Policy, cycle: Real) -> Real:
-    """Whether the policy meets its cycle's condition and every bound."""
+    """Whether the policy meets its cycle's condition, q(1 − 2d/p) ≥ dt or p ≥ (1 + m)d, and every bound.
+
+    Returns
+    -------
+    bool or array
+
+    Examples
+    --------
+    >>> bool(jelsjax.model.is_feasible(jelsjax.scenario(), (2, 900, 2200, 1), "first"))
+    True
+    """
     return functools.reduce(jnp.logical_and, (s.met for s in slacks(scenario, policy, cycle).values()))
 
 

@@ -19,19 +19,48 @@ def smooth_cost(scenario: Scenario, policy: Policy, cycle: Real) -> Real:
     """S, the cost per unit time before freight, penalties and allowance sales [A.9, A.10].
 
     It is smooth in all four decisions, and is the function that Appendix B differentiates.
+
+    Returns
+    -------
+    float or array
+
+    Examples
+    --------
+    >>> round(jelsjax.model.smooth_cost(jelsjax.scenario(), (2, 900, 2200, 1), "first"))
+    7710
     """
     return _amount(cost_factors(scenario), scenario, policy, cycle)
 
 
 @in_float64
 def emissions(scenario: Scenario, policy: Policy, cycle: Real) -> Real:
-    """E, the emissions per unit time."""
+    """E = e_g + e_r + e_T + e_b, the emissions per unit time [3, 4, 7–10].
+
+    Returns
+    -------
+    float or array
+
+    Examples
+    --------
+    >>> round(jelsjax.model.emissions(jelsjax.scenario(), (2, 900, 2200, 1), "first"))
+    213
+    """
     return _amount(emission_factors(scenario), scenario, policy, cycle)
 
 
 @in_float64
 def cost(scenario: Scenario, policy: Policy, cycle: Real) -> Real:
-    """W = S + F + Φ, the joint cost per unit time [16, 18]. It prices infeasible policies too."""
+    """W = S + F + Φ, the joint cost per unit time [16, 18]. It prices infeasible policies too.
+
+    Returns
+    -------
+    float or array
+
+    Examples
+    --------
+    >>> round(jelsjax.model.cost(jelsjax.scenario(), (2, 900, 2200, 1), "first"))
+    9003
+    """
     emitted, carbon = emissions(scenario, policy, cycle), scheme(scenario)
     freight = tariff(scenario).cost(scenario.demand, policy.lot_size)
     return smooth_cost(scenario, policy, cycle) + freight + carbon.penalty(emitted) - carbon.sales(emitted)
@@ -39,7 +68,18 @@ def cost(scenario: Scenario, policy: Policy, cycle: Real) -> Real:
 
 @in_float64
 def breakdown(scenario: Scenario, policy: Policy, cycle: Real) -> dict[str, Real]:
-    """The cost, the emissions, the parts that add up to each and the freight split, by result name."""
+    """The cost, the emissions, the parts that add up to each and the freight split.
+
+    Returns
+    -------
+    dict
+        Each by its result name.
+
+    Examples
+    --------
+    >>> int(jelsjax.model.breakdown(jelsjax.scenario(), (2, 900, 2200, 1), "first")["trucks"])
+    3
+    """
     emitted, carbon, freight = emissions(scenario, policy, cycle), scheme(scenario), tariff(scenario)
     parts = cost_parts(scenario) | emission_parts(scenario)
     trucks, ltl_units = freight.split(policy.lot_size)

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from jelsjax.analysis.optimality import PRICED_LIMITS, conditions, in_blocks
+from jelsjax.files.tables import TableSource
 from jelsjax.files.text import PathLike
 from jelsjax.model.types import FIRST, Policy, Scenario
 from jelsjax.paper import appendix
@@ -23,14 +24,16 @@ from jelsjax.paper.derivatives import (
     testify,
 )
 from jelsjax.results.convert import convert
-from jelsjax.running.run import Run, run_study
+from jelsjax.running.options import Run
+from jelsjax.running.run import run_study
 from jelsjax.running.work import Computation, Variable, result_variables
 from jelsjax.scenarios.cells import Results, cycle_codes, policy_of, price_cells, scenario_columns, solve_cells
 from jelsjax.scenarios.inputs import Values, merge
-from jelsjax.scenarios.single import taken_policy
+from jelsjax.scenarios.single import given_policy
 from jelsjax.studies.axes import count
-from jelsjax.studies.study import StudySource, load_cells
+from jelsjax.studies.loading import Section, StudySource, load_cells, study_keywords
 from jelsjax.vocabulary.errors import InputError
+from jelsjax.vocabulary.keywords import documented
 from jelsjax.vocabulary.parameters import DEFAULTS, PARAMETERS
 
 #: The first-order conditions hold if no decision's relative change moves the cost by more than this share of it.
@@ -69,26 +72,69 @@ _AT_THE_OPTIMUM = {
 }
 
 
+@documented
 def verify(
     study: StudySource = None,
     output: PathLike | None = None,
     *,
-    cycle: str | Sequence[str] | None = None,
+    shipments: float | None = None,
+    lot_size: float | None = None,
+    production_rate: float | None = None,
+    green_share: float | None = None,
     points: int = 500,
     seed: int = 0,
+    title: str | None = None,
+    preset: str | None = None,
+    parameters: Section = None,
+    grid: Section = None,
+    sample: Section = None,
+    table: TableSource | None = None,
+    together: Section = None,
+    one_at_a_time: Section = None,
+    cycle: str | Sequence[str] | None = None,
+    cycles: str | Sequence[str] | None = None,
+    method: str | None = None,
+    gap: float | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
     overwrite: bool = False,
+    dry_run: bool = False,
+    workers: int | None = None,
+    scheduler: Any = None,
+    device: str | None = None,
     progress: bool | None = None,
-    **more: Any,
+    **changes: Any,
 ) -> xr.Dataset:
     """Check the printed derivatives, closed forms and convexity conditions, and the optimality conditions.
 
-    The checks are made in a scenario, or in every cell of a study or result: at the optimum, or at the policy
-    given by `shipments`, `lot_size`, `production_rate` and `green_share`. For one scenario each derivative also
-    gets a `verdict` from `points` seeded points. Other keywords are those of `sweep`.
+    The checks are made in a scenario, or in every cell of a study or result: at the optimum, or at the policy that
+    the four decisions give.
+
+    Parameters
+    ----------
+    study
+        A scenario, a preset's name, a study, a table or an earlier result. By default Example 1.
+    points
+        For one scenario, each derivative also gets a `verdict` from this many random points.
+    seed
+        The seed of those points.
+
+    Returns
+    -------
+    xarray.Dataset
+        Each derivative as `printed`, `corrected`, `automatic` and `finite_difference`; the Hessian's eigenvalues; and
+        whether every check `passed`, the two known misprints aside.
+
+    Examples
+    --------
+    >>> checks = jelsjax.verify(cycle="first").sel(cycle="first")
+    >>> checks["passed"].item(), checks["equation"][checks["verdict"] == "misprinted"].values.tolist()
+    (True, ['A.14', 'A.21'])
     """
-    policy = taken_policy(more)
-    run = Run.taken_from(more, output=output, overwrite=overwrite, progress=progress)
-    loaded = load_cells(study, cycle, more)
+    arguments = locals()
+    loaded, run = load_cells(study, **study_keywords(arguments)), Run.of(arguments)
+    policy = given_policy(arguments)
     if "classical" in loaded.cycles:
         raise InputError("Appendix B covers the first and subsequent cycles, and not the classical one.")
     at_optimum = policy is None and loaded.method == "exact"

@@ -15,10 +15,12 @@ from jelsjax.plots.views import arrange
 from jelsjax.results.datasets import is_complete, opened
 from jelsjax.results.paths import FIGURE_FORMATS, check_output
 from jelsjax.vocabulary.errors import InputError, choose, log
+from jelsjax.vocabulary.keywords import documented
 
 _DEFAULT_VARIABLES = {"regret": "regret", "verify": "convex"}
 
 
+@documented
 def plot(
     result: xr.Dataset | PathLike,
     output: PathLike | None = None,
@@ -33,12 +35,43 @@ def plot(
     select: Mapping[str, Any] | None = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """Draw the result of any jelsjax function, and save it to `output` (.png, .svg or .pdf) if that is given.
+    """Draw the result of any jelsjax function. Only the cells that are drawn are read from a store.
 
-    For a sweep, `kind` is "line", "heatmap", "contour", "regime", "parts", "tornado" or "scatter"; for a surface,
-    "contour" or "3d". `x`, `y`, `hue`, `col` and `row` name dimensions, and `select` holds others at given
-    values. Any left over are held nearest to the base scenario, and named in the title. A regime map's `variable`
-    may also be "production", for the cheapest mode. Only the cells that are drawn are read from a store.
+    Dimensions that are neither drawn nor selected are held nearest to the base scenario, and named in the title.
+
+    Parameters
+    ----------
+    output
+        A .png, .svg or .pdf path at which to save the figure.
+    kind
+        For a sweep, "line", "heatmap", "contour", "regime", "parts", "tornado" or "scatter". For a surface, "contour"
+        or "3d". By default one that suits the design.
+    variable
+        The result to draw. In a regime map it may also be "production", for the cheapest mode.
+    x
+        The dimension along the x axis.
+    y
+        The dimension along the y axis of a map.
+    hue
+        The dimension with a line for each value.
+    col
+        The dimension with a column of panels for each value.
+    row
+        The dimension with a row of panels for each value.
+    select
+        The value, or the list of values, at which to hold each of the other dimensions.
+    ax
+        Axes of your own to draw on.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = jelsjax.plot(jelsjax.sweep(grid={"demand": range(800, 1201, 50)}), "cost.png")
+    >>> len(figure.axes)
+    1
     """
     if output is not None:
         check_output(output, FIGURE_FORMATS)

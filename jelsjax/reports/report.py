@@ -21,16 +21,31 @@ from jelsjax.results.datasets import base_parameters, is_complete, opened
 from jelsjax.results.paths import appearing_whole, check_output
 from jelsjax.vocabulary.errors import InputError
 from jelsjax.vocabulary.formatting import number
+from jelsjax.vocabulary.keywords import documented
 from jelsjax.vocabulary.parameters import ALIASES, DEFAULTS
 from jelsjax.vocabulary.results import FLAGS, REASONS
 
 _MARK = '<meta name="generator" content="jelsjax'
 
 
+@documented
 def report(result: xr.Dataset | PathLike, output: PathLike | None = None) -> Path:
-    """Write what was run, how it ended, the main findings and fitting figures as HTML, and return the page's path.
+    """Write what was run, how it ended, the main findings and fitting figures as one HTML page.
 
-    By default the page lies beside a stored result, or is report.html. An earlier report there is replaced.
+    Parameters
+    ----------
+    output
+        The page. By default it lies beside a stored result, or is report.html. An earlier report there is replaced.
+
+    Returns
+    -------
+    pathlib.Path
+        The page's path.
+
+    Examples
+    --------
+    >>> jelsjax.report(jelsjax.solve(), "best.html").name
+    'best.html'
     """
     beside = "report.html" if isinstance(result, xr.Dataset) else Path(result).with_suffix(".html")
     with opened(result) as dataset:

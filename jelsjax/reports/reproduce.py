@@ -9,14 +9,29 @@ from jelsjax.files.text import PathLike
 from jelsjax.paper.examples import cases, compare, printed_rows
 from jelsjax.results.export import export
 from jelsjax.results.paths import check_output
+from jelsjax.vocabulary.keywords import documented
 from jelsjax.vocabulary.parameters import DEFAULTS, PRODUCTION_MODES
 
 
+@documented
 def reproduce(output: PathLike | None = None) -> xr.Dataset:
-    """Recompute Examples 1–5 of Alamri (2023), with one `check` for each printed number.
+    """Recompute Examples 1–5 of Alamri (2023).
 
-    Each has the `printed`, `recomputed` and `optimum` values, the `findings` behind a difference, and whether it is
-    `explained`. With an `output` folder, also write the tables as CSV and Figures 1–10 as PNG.
+    Parameters
+    ----------
+    output
+        A folder in which to write the tables as CSV, and Figures 1–10 as PNG.
+
+    Returns
+    -------
+    xarray.Dataset
+        One `check` for each printed number, with the `printed`, `recomputed` and `optimum` values, the `findings`
+        behind a difference, and whether it is `explained`.
+
+    Examples
+    --------
+    >>> jelsjax.reproduce()["explained"].all().item()
+    True
     """
     folder = None if output is None else check_output(Path(output) / "text.csv", [".csv"]).parent
     checks = compare()

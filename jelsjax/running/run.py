@@ -2,32 +2,28 @@
 
 import errno
 import functools
-import itertools
 import json
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, fields
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from tqdm import tqdm
 
-from jelsjax.files.text import PathLike
 from jelsjax.kernels.kernel import GPU_WIDENING
 from jelsjax.results import store
-from jelsjax.results.chunks import Chunks, cells_in
+from jelsjax.results.chunks import Chunks
 from jelsjax.results.datasets import dataset_attrs, is_stored_result, open_result
 from jelsjax.results.export import FORMATS, check_format, export
 from jelsjax.results.ownership import claim, recorded, remember
 from jelsjax.results.paths import check_output, locked, remove
 from jelsjax.running import budget
-from jelsjax.running.cluster import dask_pool
-from jelsjax.running.devices import Pool, cores, local_devices, local_pool
+from jelsjax.running.devices import Pool, cores, local_devices
+from jelsjax.running.options import Run
+from jelsjax.running.scheduling import as_completed, pool_of
 from jelsjax.running.work import Computation, Task, tally, template
 from jelsjax.solver.batch import BATCH
 from jelsjax.studies.study import Study
@@ -35,33 +31,6 @@ from jelsjax.vocabulary.errors import InputError, log
 from jelsjax.vocabulary.results import REASONS
 
 _CHUNK_BYTES = 32 * 2**20
-
-
-@dataclass(frozen=True)
-class Run:
-    """Where and how a study is run. The fields before `wanted` are keywords of `jelsjax.sweep`."""
-
-    output: PathLike | None = None
-    overwrite: bool = False
-    dry_run: bool = False
-    workers: int | None = None
-    scheduler: Any = None
-    device: str | None = None
-    progress: bool | None = None
-    #: Whether the caller needs more than a summary of a result that has an output.
-    wanted: bool = True
-
-    @classmethod
-    def taken_from(cls, keywords: dict[str, Any], **given: Any) -> "Run":
-        """Remove from `keywords` those that say how to run."""
-        return cls(**given, **{f.name: keywords.pop(f.name) for f in fields(cls)[:-1] if f.name in keywords})
-
-    def pool(self, output: Path | None) -> AbstractContextManager[Pool]:
-        if self.scheduler is None and self.workers is None:
-            return local_pool(self.device)
-        if self.scheduler is not None and self.workers is not None:
-            raise InputError("give either workers, for a local cluster, or a scheduler, not both.")
-        return dask_pool(self.scheduler, self.workers, self.device, output)
 
 
 def run_study(study: Study, computation: Computation, run: Run) -> xr.Dataset:
@@ -124,9 +93,9 @@ def _in_memory(study: Study, computation: Computation, run: Run, blank: xr.Datas
     result = blank.copy()
     for name in later:
         result.variables[name].data = np.array(blank.variables[name].data)
-    with run.pool(None) as pool:
+    with pool_of(run, None) as pool:
         tasks = (Task.of(study, computation, region) for region in _chunks(study, computation, pool).regions())
-        for task, arrays in _as_completed(pool, Task.compute, tasks, run, study.cells, 0):
+        for task, arrays in as_completed(pool, Task.compute, tasks, run, study.cells, 0):
             for name in later:
                 variable = result.variables[name]
                 variable.data[tuple(task.region.get(str(dim), slice(None)) for dim in variable.dims)] = arrays[name]
@@ -198,7 +167,7 @@ def _fill(
     size = budget.result_bytes(study, computation)
     if blank is not None:
         budget.check_disk(budget.disk_bytes(size, output), output)
-    with run.pool(path) as pool:
+    with pool_of(run, path) as pool:
         if blank is not None:
             store.create(path, blank, _chunks(study, computation, pool).steps, later)
         chunks, signature = store.chunks_of(path), store.read_attrs(path)["signature"]
@@ -211,7 +180,7 @@ def _fill(
             log.info("Carrying on with %s: %s of %s cells are done.", path, f"{counts.total():,}", f"{study.cells:,}")
         tasks = (Task.of(study, computation, chunks.region(number)) for number in np.flatnonzero(~done).tolist())
         write = functools.partial(_compute_and_write, path.resolve(), signature, later)
-        for _, counted in _as_completed(pool, write, tasks, run, study.cells, counts.total()):
+        for _, counted in as_completed(pool, write, tasks, run, study.cells, counts.total()):
             counts += counted
     store.finish(path, summary=json.dumps(dict(sorted(counts.items()))))
 
@@ -220,24 +189,6 @@ def _compute_and_write(path: Path, signature: str, names: list[str], task: Task,
     arrays = task.compute(device)
     store.write_chunk(path, signature, task.region, {name: arrays[name] for name in names})
     return tally(arrays["status"], arrays["reason"])
-
-
-def _as_completed(
-    pool: Pool, function: Callable[..., Any], tasks: Iterable[Task], run: Run, cells: int, done: int
-) -> Iterator[tuple[Task, Any]]:
-    """Yield each task with its result, with at most two for each slot in flight."""
-    tasks, flying = iter(tasks), dict[Future, Task]()
-    hidden = None if run.progress is None else not run.progress
-    with tqdm(total=cells, initial=done, unit=" cells", unit_scale=True, disable=hidden, mininterval=0.5) as bar:
-        while True:
-            for task in itertools.islice(tasks, 2 * pool.slots - len(flying)):
-                flying[pool.submit(function, task)] = task
-            if not flying:
-                return
-            for future in wait(flying, return_when=FIRST_COMPLETED).done:
-                task = flying.pop(future)
-                yield task, future.result()
-                bar.update(cells_in(task.region))
 
 
 def _report_troubles(result: xr.Dataset) -> None:

@@ -6,11 +6,13 @@ from typing import Any
 import xarray as xr
 
 from jelsjax.results.datasets import dataset_attrs, to_dataset
-from jelsjax.scenarios.single import Outcome, Source, price_scenario, solve_scenario
-from jelsjax.vocabulary.parameters import DEFAULT_CYCLES, DEFAULT_GAP
+from jelsjax.scenarios.single import Outcome, Source, price_scenario, scenario_keywords, solve_scenario
+from jelsjax.vocabulary.keywords import documented
+from jelsjax.vocabulary.parameters import DECISIONS, DEFAULT_CYCLES, DEFAULT_GAP
 from jelsjax.vocabulary.results import RESULTS
 
 
+@documented
 def solve(
     scenario: Source = None,
     *,
@@ -19,19 +21,31 @@ def solve(
     gap: float = DEFAULT_GAP,
     sheet: str | None = None,
     decimal: str | None = None,
-    **parameters: Any,
+    encoding: str | None = None,
+    **changes: Any,
 ) -> xr.Dataset:
-    """Find the best policy of one scenario.
+    """Find the policy (λ, q, p, ζ) that minimises W = S + F + Φ in one scenario, and prove it.
 
-    `scenario` is a file, a preset's name or a mapping, and keywords change single parameters. A list of
-    cycles gives a `cycle` dimension; one name gives scalars. A cycle with no feasible policy has the status
-    `infeasible`, and a notice says which condition fails. An invalid scenario raises InputError.
-    `sheet` and `decimal` ("point" or "comma") say how to read a spreadsheet.
+    A cycle with no feasible policy has the status `infeasible`, and a notice says which condition fails. An invalid
+    scenario raises InputError.
+
+    Returns
+    -------
+    xarray.Dataset
+        The policy, its cost and emissions with their parts, `lower_bound` and `status`. A list of cycles gives a
+        `cycle` dimension, and one name gives scalars.
+
+    Examples
+    --------
+    >>> best = jelsjax.solve(cycle="first")
+    >>> round(best["cost"].item(), 2), best["lot_size"].item()
+    (8998.3, 900.0)
     """
-    outcome = solve_scenario(scenario, cycle=cycle, method=method, gap=gap, sheet=sheet, decimal=decimal, **parameters)
+    outcome = solve_scenario(scenario, cycle=cycle, method=method, gap=gap, **scenario_keywords(locals()))
     return _labelled(outcome, "solve", method=method, gap=gap)
 
 
+@documented
 def evaluate(
     scenario: Source = None,
     *,
@@ -42,18 +56,30 @@ def evaluate(
     green_share: float,
     sheet: str | None = None,
     decimal: str | None = None,
-    **parameters: Any,
+    encoding: str | None = None,
+    **changes: Any,
 ) -> xr.Dataset:
-    """Price one policy. If it breaks a constraint it is still priced, with the status `infeasible`."""
-    policy = {
-        "shipments": shipments,
-        "lot_size": lot_size,
-        "production_rate": production_rate,
-        "green_share": green_share,
-    }
-    return _labelled(
-        price_scenario(scenario, cycle=cycle, sheet=sheet, decimal=decimal, **policy, **parameters), "evaluate"
-    )
+    """Price one policy by W = S + F + Φ. One that breaks a constraint is priced too, with the status `infeasible`.
+
+    Parameters
+    ----------
+    cycle
+        The name of a cycle, or a list of them.
+
+    Returns
+    -------
+    xarray.Dataset
+        The variables of `solve`, with no `lower_bound`.
+
+    Examples
+    --------
+    >>> policy = {"shipments": 2, "lot_size": 755.76, "production_rate": 2635.15, "green_share": 0.686}
+    >>> round(jelsjax.evaluate(cycle="first", **policy)["cost"].item(), 2)
+    10663.87
+    """
+    arguments = locals()
+    policy = {name: arguments[name] for name in DECISIONS}
+    return _labelled(price_scenario(scenario, cycle=cycle, **policy, **scenario_keywords(arguments)), "evaluate")
 
 
 def _labelled(outcome: Outcome, kind: str, **settings: Any) -> xr.Dataset:

@@ -1,49 +1,74 @@
 """Solve every cell of a study."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import xarray as xr
 
+from jelsjax.files.tables import TableSource
 from jelsjax.files.text import PathLike
-from jelsjax.running.run import Run, run_study
+from jelsjax.running.options import Run
+from jelsjax.running.run import run_study
 from jelsjax.running.work import Computation, result_variables
 from jelsjax.scenarios.cells import solve_cells
-from jelsjax.studies.study import Study, StudySource, load_study
+from jelsjax.studies.loading import Section, StudySource, load_study, study_keywords
+from jelsjax.studies.study import Study
+from jelsjax.vocabulary.keywords import documented
 
 
+@documented
 def sweep(
     study: StudySource = None,
     output: PathLike | None = None,
     *,
-    grid: Mapping[str, Any] | None = None,
+    title: str | None = None,
+    preset: str | None = None,
+    parameters: Section = None,
+    grid: Section = None,
+    sample: Section = None,
+    table: TableSource | None = None,
+    together: Section = None,
+    one_at_a_time: Section = None,
+    cycle: str | Sequence[str] | None = None,
     cycles: str | Sequence[str] | None = None,
     method: str | None = None,
     gap: float | None = None,
     results: Sequence[str] | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
     overwrite: bool = False,
     dry_run: bool = False,
     workers: int | None = None,
     scheduler: Any = None,
     device: str | None = None,
     progress: bool | None = None,
-    **more: Any,
+    **changes: Any,
 ) -> xr.Dataset:
     """Find the best policy in every cell of a study.
 
-    `study` is a TOML file, a table (CSV, TSV, xlsx or a DataFrame), a mapping laid out like the TOML file, or
-    an earlier result to run again. Any key of a study (`grid`, `sample`, `parameters`, ...) and any parameter
-    can be given as a keyword, as can `sheet` and `decimal` for a table.
+    A keyword replaces the section or setting of that name in the study.
 
-    A .zarr or .nc `output` is returned lazily. With a .csv or .xlsx output, or none, the result is in memory.
-    Calling again carries on an unfinished output. `dry_run` returns `cells`, `disk_bytes` and `seconds` instead.
+    Parameters
+    ----------
+    results
+        The results to keep, beside `status` and `reason`. By default all of them.
 
-    `workers` starts a local Dask cluster, and `scheduler` is the address, or a Client, of an existing one.
-    `device` is "cpu" or "gpu". `progress` forces the bar on or off; by default a terminal gets one.
+    Returns
+    -------
+    xarray.Dataset
+        The variables of `solve` over the study's dimensions: lazily from a .zarr or .nc `output`, and otherwise in
+        memory.
+
+    Examples
+    --------
+    >>> result = jelsjax.sweep(grid={"demand": [800, 1000]}, cycle="first")
+    >>> result["cost"].round(2).values.tolist()
+    [[7492.14], [8998.3]]
     """
-    loaded = load_study(study, grid=grid, cycles=cycles, method=method, gap=gap, results=results, **more)
-    return solve_study(loaded, Run(output, overwrite, dry_run, workers, scheduler, device, progress))
+    arguments = locals()
+    return solve_study(load_study(study, **study_keywords(arguments)), Run.of(arguments))
 
 
 def solve_study(study: Study, run: Run) -> xr.Dataset:

@@ -7,10 +7,12 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from jelsjax.files.documents import base_layers, read_scenario
+from jelsjax.files.text import FileOptions
 from jelsjax.model.types import Policy, Scenario
 from jelsjax.scenarios.cells import Results, price_cells, solve_cells
 from jelsjax.scenarios.inputs import Values, build, check_value, check_values
 from jelsjax.vocabulary.errors import InputError, choose, log
+from jelsjax.vocabulary.keywords import documented
 from jelsjax.vocabulary.parameters import CYCLES, DEFAULT_GAP, DEFAULTS
 from jelsjax.vocabulary.results import REASONS, WORDS, Status
 
@@ -27,14 +29,14 @@ class Outcome(NamedTuple):
 
 
 def load_values(
-    source: Source, /, sheet: str | None = None, decimal: str | None = None, **changes: Any
+    source: Source, /, sheet: str | None = None, decimal: str | None = None, encoding: str | None = None, **changes: Any
 ) -> dict[str, Any]:
     """Return one checked scenario by name: Example 1, then the source, then the changes."""
     layers: list[Values]
     if source is None or isinstance(source, Mapping):
         layers = base_layers(source, "the scenario") if source and "parameters" in source else [source or {}]
     elif isinstance(source, str | os.PathLike):
-        layers = read_scenario(source, sheet=sheet, decimal=decimal)
+        layers = read_scenario(source, FileOptions(sheet, decimal, encoding))
     else:
         raise InputError(f"a scenario is a file, a preset's name or a mapping of names, not {source!r}.")
     values = check_values(*layers, changes)
@@ -43,6 +45,11 @@ def load_values(
     elif DEFAULTS.keys() - {name for layer in layers for name in layer}:
         log.info("Parameters that the scenario leaves out are Example 1's.")
     return values
+
+
+def scenario_keywords(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Pick from a public function's arguments those that `load_values` takes."""
+    return {name: arguments[name] for name in FileOptions._fields} | arguments["changes"]
 
 
 def check_cycles(cycle: str | Sequence[str]) -> np.ndarray:
@@ -54,9 +61,9 @@ def check_cycles(cycle: str | Sequence[str]) -> np.ndarray:
     return np.array(list(dict.fromkeys(choose("cycle", name, CYCLES) for name in cycle)))
 
 
-def taken_policy(keywords: dict[str, Any]) -> Policy | None:
-    """Remove the four decisions from `keywords`. They are given all together or not at all."""
-    given = {name: value for name in Policy._fields if (value := keywords.pop(name, None)) is not None}
+def given_policy(arguments: Mapping[str, Any]) -> Policy | None:
+    """Pick the four decisions from a public function's arguments. They are given all together or not at all."""
+    given = {name: arguments[name] for name in Policy._fields if arguments[name] is not None}
     if given and (missing := [name for name in Policy._fields if name not in given]):
         raise InputError(f"a policy has four decisions, and this one lacks {' and '.join(missing)}.")
     return Policy(*map(check_value, given, given.values())) if given else None
@@ -76,7 +83,7 @@ def price_scenario(source: Source, *, cycle: Any, **changes: Any) -> Outcome:
     return _reported(Outcome(values, cycles, price_cells(values, cycles, policy)))
 
 
-def solve_to_analyse(source: Source, cycle: Any, changes: Values) -> Outcome:
+def solve_to_analyse(source: Source, cycle: Any, **changes: Any) -> Outcome:
     """Solve a scenario over a list of cycles, and raise if none has a policy."""
     outcome = solve_scenario(source, cycle=np.atleast_1d(check_cycles(cycle)).tolist(), method="exact", **changes)
     if np.isnan(outcome.results["cost"]).all():
@@ -84,11 +91,27 @@ def solve_to_analyse(source: Source, cycle: Any, changes: Values) -> Outcome:
     return outcome
 
 
+@documented
 def scenario(
-    scenario: Source = None, *, sheet: str | None = None, decimal: str | None = None, **parameters: Any
+    scenario: Source = None,
+    *,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    **changes: Any,
 ) -> Scenario:
-    """Return a checked scenario for the functions of `jelsjax.model`, with every shorthand applied."""
-    return build(load_values(scenario, sheet, decimal, **parameters))
+    """Check a scenario and apply its shorthands, for the functions of `jelsjax.model`.
+
+    Returns
+    -------
+    jelsjax.model.Scenario
+
+    Examples
+    --------
+    >>> float(jelsjax.scenario(carbon_tax=20).carbon_tax_green)
+    20.0
+    """
+    return build(load_values(scenario, **scenario_keywords(locals())))
 
 
 def explain(reason: str, values: Values) -> str:

@@ -104,10 +104,12 @@ def table_axis(spec: Any, base: Values, plan: bool = False) -> Listed:
         spec = {"path": spec}
     if "path" not in spec:
         return _direct_table(spec, base, plan)
-    check_keys(spec, ("path", "sheet", "decimal"), "[table]")
+    check_keys(spec, ("path", "sheet", "decimal", "encoding"), "[table]")
     if not isinstance(spec["path"], str | Path):
         raise InputError(f"[table] path must be a file's name, not {spec['path']!r}.")
-    table = read_table(spec["path"], sheet=spec.get("sheet"), decimal=spec.get("decimal"), plan=plan)
+    table = read_table(
+        spec["path"], sheet=spec.get("sheet"), decimal=spec.get("decimal"), encoding=spec.get("encoding"), plan=plan
+    )
     coords = dict(table.inputs)
     for name, blank in table.blanks.items():
         if name != "cycle":
