@@ -45,7 +45,7 @@ def summarise(result: xr.Dataset) -> Summary:
     }
     for region in Chunks.of(sizes, _CELLS).regions():
         part = {name: result.variables[name].isel(region).to_numpy() for name in wanted & set(result.data_vars)}
-        _count(found, part)
+        _count(found, part, result["reason"].attrs["flag_meanings"].split())
         for name, (least, total, most, cells) in moments.items():
             known = part[name][np.isfinite(part[name])]
             moments[name][:] = (
@@ -74,8 +74,8 @@ def summarise(result: xr.Dataset) -> Summary:
     return found
 
 
-def _count(found: Summary, part: dict[str, np.ndarray]) -> None:
-    counts = tally(part["status"], part["reason"])
+def _count(found: Summary, part: dict[str, np.ndarray], reasons: list[str]) -> None:
+    counts = tally(part["status"], part["reason"], reasons)
     found.counts += counts
     found.solved += counts["optimal"] + counts["feasible"]
     for name in FLAGS.keys() & part.keys():

@@ -14,7 +14,7 @@ from jelsjax.files.documents import check_version
 from jelsjax.files.text import PathLike
 from jelsjax.scenarios.inputs import Values
 from jelsjax.vocabulary.errors import InputError
-from jelsjax.vocabulary.parameters import describe, is_input
+from jelsjax.vocabulary.parameters import DEFAULTS, describe, is_input
 from jelsjax.vocabulary.results import RESULTS, WORDS
 from jelsjax.vocabulary.version import FORMAT_VERSION, VERSION
 
@@ -22,13 +22,21 @@ from jelsjax.vocabulary.version import FORMAT_VERSION, VERSION
 def variable_attrs(name: str) -> dict[str, Any]:
     """Return `long_name` and `units` of a result or input name, with the CF flags of a coded result."""
     if name in WORDS:
-        codes = list(range(len(WORDS[name])))
-        flags = {"flag_values": codes, "flag_meanings": " ".join(WORDS[name])}
-        return {"long_name": RESULTS[name].meaning, "units": RESULTS[name].units, **flags}
+        return {"long_name": RESULTS[name].meaning, "units": RESULTS[name].units, **flag_attrs(WORDS[name])}
     if name in RESULTS or is_input(name):
         declared = RESULTS[name] if name in RESULTS else describe(name)
         return {"long_name": declared.meaning, "units": declared.units or "1"}
     return {"long_name": name}
+
+
+def flag_attrs(meanings: Sequence[str]) -> dict[str, Any]:
+    """The CF attributes of a variable that holds the positions of these words."""
+    return {"flag_values": list(range(len(meanings))), "flag_meanings": " ".join(meanings)}
+
+
+def recoding(old: Sequence[str], new: Sequence[str]) -> np.ndarray:
+    """For each code among the `old` words, its word's code among the `new`."""
+    return np.array([new.index(word) for word in old], "uint8")
 
 
 def dataset_attrs(kind: str, parameters: Values, **more: str | float) -> dict[str, Any]:
@@ -43,8 +51,8 @@ def dataset_attrs(kind: str, parameters: Values, **more: str | float) -> dict[st
 
 
 def base_parameters(dataset: xr.Dataset) -> dict[str, Any]:
-    """Return the values that `dataset_attrs` recorded."""
-    return json.loads(dataset.attrs["parameters"])
+    """Return the values that `dataset_attrs` recorded. A parameter that is newer than they are has its default."""
+    return DEFAULTS | json.loads(dataset.attrs["parameters"])
 
 
 def to_dataset(
@@ -99,7 +107,7 @@ def open_result(source: PathLike | xr.Dataset) -> xr.Dataset:
 
 def _usable(dataset: xr.Dataset) -> xr.Dataset:
     """Check a user's selection from a result. Cells that `where` has masked count as not computed."""
-    if "study" in dataset.attrs and not WORDS.keys() <= set(dataset.data_vars):
+    if "study" in dataset.attrs and not {"status", "reason"} <= set(dataset.data_vars):
         raise InputError("this Dataset lacks status or reason. Keep them when selecting, or use the stored result.")
     if "status" in dataset and not dataset["status"].size:
         raise InputError("this selection has no cells.")

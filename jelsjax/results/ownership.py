@@ -8,8 +8,11 @@ import contextlib
 import hashlib
 import itertools
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from jelsjax.files.documents import check_version
 from jelsjax.files.layout import holds_results
@@ -18,6 +21,7 @@ from jelsjax.kernels.cache import private_folder
 from jelsjax.results import store
 from jelsjax.results.datasets import open_result
 from jelsjax.vocabulary.errors import InputError, NewerFormatError
+from jelsjax.vocabulary.parameters import DEFAULTS
 
 
 def claim(path: Path, signature: str | None, overwrite: bool) -> bool:
@@ -30,15 +34,31 @@ def claim(path: Path, signature: str | None, overwrite: bool) -> bool:
     check_version(attrs.get("format_version", 1), path)
     # A command that overwrites also carries on with its own unfinished work.
     if overwrite:
-        return attrs.get("signature") == signature and not attrs.get("complete", 1)
+        return not attrs.get("complete", 1) and signature is not None and not differences(attrs, signature)
     if signature is None or "signature" not in attrs:
         raise InputError(f"{path} exists. Choose another output, or pass --overwrite to replace it.")
-    there, here = json.loads(attrs["signature"]), json.loads(signature)
-    if differences := [key for key in {**there, **here} if there.get(key) != here.get(key)]:
-        lines = [f"{key}: {there.get(key, 'none')} there, {here.get(key, 'none')} here" for key in differences[:12]]
+    if lines := differences(attrs, signature)[:12]:
         advice = "Choose another output, or pass --overwrite to replace it."
         raise InputError("\n  ".join([f"{path} holds a different study.", *lines]) + "\n" + advice)
     return True
+
+
+def differences(attrs: Mapping[str, Any], signature: str) -> list[str]:
+    """Say how the study of an output differs from another. A parameter that is newer than it has its default."""
+    there, here = (DEFAULTS | json.loads(text) for text in (attrs.get("signature", "{}"), signature))
+    if _same_policy(there.get("policy"), here.get("policy")):
+        there["policy"] = here["policy"]
+    keys = [key for key in {**here, **there} if there.get(key) != here.get(key)]
+    return [f"{key}: {there.get(key, 'none')} there, {here.get(key, 'none')} here" for key in keys]
+
+
+def _same_policy(there: str | None, here: str | None) -> bool:
+    """A policy that was itself solved for differs in its last digits between releases and machines."""
+    try:
+        first, second = json.loads(there or ""), json.loads(here or "")
+        return first.keys() == second.keys() and all(np.allclose(first[c], second[c], 1e-7, 1e-9) for c in first)
+    except (ValueError, AttributeError):
+        return False
 
 
 def recorded(path: Path) -> dict[str, Any] | None:
@@ -68,7 +88,7 @@ def remember(path: Path, attrs: dict[Any, Any]) -> None:
     """Note which study a table that was just written holds."""
     with contextlib.suppress(OSError):
         if path.suffix.lower() in (".csv", ".xlsx") and (note := _note(path)):
-            note.write_text(json.dumps({key: attrs[key] for key in ("signature", "summary") if key in attrs}))
+            note.write_text(json.dumps({key: attrs[key] for key in ("signature", "summary", "study") if key in attrs}))
 
 
 def _note(path: Path) -> Path | None:

@@ -79,6 +79,19 @@ def chunks_of(path: Path) -> Chunks:
     return Chunks(dict(zip(dims, status.shape, strict=True)), dict(zip(dims, status.chunks, strict=True)))
 
 
+def words_of(path: Path, names: Collection[str]) -> dict[str, list[str]]:
+    """Return the words of those of a store's variables that are coded."""
+    attrs = {name: json.loads((path / name / ".zattrs").read_bytes()) for name in names}
+    return {name: own["flag_meanings"].split() for name, own in attrs.items() if "flag_meanings" in own}
+
+
+def describe(path: Path, attrs: Mapping[str, Mapping[str, Any]]) -> None:
+    """Update the attributes of some variables."""
+    for name, own in attrs.items():
+        zarr.open_array(path / name, mode="r+", zarr_format=2).attrs.update(own)
+    zarr.consolidate_metadata(path, zarr_format=2)
+
+
 def finished_chunks(path: Path, chunks: Chunks) -> np.ndarray:
     """Return whether each chunk is done."""
     done = np.zeros(chunks.counts, bool)

@@ -18,9 +18,9 @@ from jelsjax.results import store
 from jelsjax.results.chunks import Chunks
 from jelsjax.results.datasets import dataset_attrs, is_stored_result, open_result
 from jelsjax.results.export import FORMATS, check_format, export
-from jelsjax.results.ownership import claim, recorded, remember
+from jelsjax.results.ownership import claim, differences, recorded, remember
 from jelsjax.results.paths import check_output, locked, remove
-from jelsjax.running import budget
+from jelsjax.running import budget, earlier
 from jelsjax.running.devices import Pool, cores, local_devices
 from jelsjax.running.options import Run
 from jelsjax.running.scheduling import as_completed, pool_of
@@ -42,13 +42,26 @@ def run_study(study: Study, computation: Computation, run: Run) -> xr.Dataset:
         return _estimate(study, size, output, run.workers or cores())
     if _is_read_back(run):
         budget.check_memory(size, study.cells)
-    blank, later = template(study, computation)
-    blank.attrs = _attrs(study, computation)
-    result = (
-        _stored(study, computation, run, blank, later) if output else _in_memory(study, computation, run, blank, later)
-    )
+    result = _stored(study, computation, run) if output else _in_memory(study, computation, run)
     _report_troubles(result)
     return result
+
+
+def _blank(study: Study, computation: Computation) -> tuple[xr.Dataset, list[str]]:
+    blank, later = template(study, computation)
+    return blank.assign_attrs(_attrs(study, computation)), later
+
+
+def _as_begun(study: Study, computation: Computation, run: Run, *paths: Path) -> tuple[Study, Computation]:
+    """The run as an earlier release began it, if the first of these paths that exists holds this study."""
+    attrs = next((recorded(path) for path in paths if path.exists()), None) or {}
+    then_study, then_computation, less = earlier.as_begun(study, computation, attrs)
+    replaced = run.overwrite and attrs.get("complete", 1)
+    if replaced or differences(attrs, _attrs(then_study, then_computation)["signature"]):
+        return (study, computation) if run.overwrite else (then_study, then_computation)
+    if less:
+        log.warning("%s comes from an earlier release, so it %s. A new output would not.", run.output, less)
+    return then_study, then_computation
 
 
 def _attrs(study: Study, computation: Computation) -> dict[str, Any]:
@@ -89,7 +102,8 @@ def _chunks(study: Study, computation: Computation, pool: Pool) -> Chunks:
     return Chunks.of(study.sizes, min(cells, max(math.ceil(study.cells / (rounds * pool.slots)), BATCH // 8)))
 
 
-def _in_memory(study: Study, computation: Computation, run: Run, blank: xr.Dataset, later: list[str]) -> xr.Dataset:
+def _in_memory(study: Study, computation: Computation, run: Run) -> xr.Dataset:
+    blank, later = _blank(study, computation)
     result = blank.copy()
     for name in later:
         result.variables[name].data = np.array(blank.variables[name].data)
@@ -99,13 +113,13 @@ def _in_memory(study: Study, computation: Computation, run: Run, blank: xr.Datas
             for name in later:
                 variable = result.variables[name]
                 variable.data[tuple(task.region.get(str(dim), slice(None)) for dim in variable.dims)] = arrays[name]
-    counts = tally(result["status"].to_numpy(), result["reason"].to_numpy())
+    counts = tally(result["status"].to_numpy(), result["reason"].to_numpy(), computation.words("reason"))
     return result.assign_attrs(complete=1, summary=json.dumps(dict(sorted(counts.items()))))
 
 
-def _stored(study: Study, computation: Computation, run: Run, blank: xr.Dataset, later: list[str]) -> xr.Dataset:
+def _stored(study: Study, computation: Computation, run: Run) -> xr.Dataset:
     assert run.output is not None
-    output, signature = check_output(run.output, FORMATS), blank.attrs["signature"]
+    output = check_output(run.output, FORMATS)
     check_format(output, study.cells)
     table = study.document.get("table")
     if isinstance(table, dict) and Path(table["path"]).resolve() == output.resolve():
@@ -113,6 +127,9 @@ def _stored(study: Study, computation: Computation, run: Run, blank: xr.Dataset,
     # Other formats are made from a store beside them, which is what lets them be resumed too.
     path = output if output.suffix.lower() == ".zarr" else output.with_name(f"{output.name}.partial.zarr")
     with locked(output):
+        study, computation = _as_begun(study, computation, run, path, output)
+        blank, later = _blank(study, computation)
+        signature = blank.attrs["signature"]
         resume = claim(path, signature, run.overwrite)
         # A finished store beside the output means that a run died while it was putting the output in place.
         finished = resume and store.read_attrs(path)["complete"]
@@ -170,12 +187,17 @@ def _fill(
     with pool_of(run, path) as pool:
         if blank is not None:
             store.create(path, blank, _chunks(study, computation, pool).steps, later)
+        else:
+            coded = store.words_of(path, later)
+            computation = earlier.in_codes(computation, coded)
+            store.describe(path, {name: computation.variables[name].attrs for name in coded})
         chunks, signature = store.chunks_of(path), store.read_attrs(path)["signature"]
         done = store.finished_chunks(path, chunks)
         budget.check_disk(budget.disk_bytes(size, output, 1 - done.mean()), output)
         counts: Counter[str] = Counter()
         for region in map(chunks.region, np.flatnonzero(done).tolist()):
-            counts += tally(*(store.read_chunk(path, name, region) for name in ("status", "reason")))
+            status, reason = (store.read_chunk(path, name, region) for name in ("status", "reason"))
+            counts += tally(status, reason, computation.words("reason"))
         if blank is None:
             log.info("Carrying on with %s: %s of %s cells are done.", path, f"{counts.total():,}", f"{study.cells:,}")
         tasks = (Task.of(study, computation, chunks.region(number)) for number in np.flatnonzero(~done).tolist())
@@ -188,7 +210,7 @@ def _fill(
 def _compute_and_write(path: Path, signature: str, names: list[str], task: Task, device: Any) -> Counter[str]:
     arrays = task.compute(device)
     store.write_chunk(path, signature, task.region, {name: arrays[name] for name in names})
-    return tally(arrays["status"], arrays["reason"])
+    return tally(arrays["status"], arrays["reason"], task.computation.words("reason"))
 
 
 def _report_troubles(result: xr.Dataset) -> None:

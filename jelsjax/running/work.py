@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -40,6 +40,12 @@ class Computation:
     #: Coordinates of the variables' further dimensions, and settings to record.
     coords: Mapping[str, list[str]] = field(default_factory=dict)
     attrs: Mapping[str, Any] = field(default_factory=dict)
+    #: The further dimensions whose labels the user chose, so that a store with fewer will not do.
+    chosen: tuple[str, ...] = ()
+
+    def words(self, name: str) -> list[str]:
+        """The words of a coded variable, and none for any other."""
+        return self.variables[name].attrs.get("flag_meanings", "").split()
 
     @property
     def bytes_a_cell(self) -> int:
@@ -109,12 +115,12 @@ class Task(NamedTuple):
         return {name: results[name] for name in self.computation.variables} | drawn
 
 
-def tally(status: np.ndarray, reason: np.ndarray) -> Counter[str]:
-    """Count cells by "status", or by "status: reason" where there is a reason."""
+def tally(status: np.ndarray, reason: np.ndarray, reasons: Sequence[str]) -> Counter[str]:
+    """Count cells by "status", or by "status: reason" where there is one. `reasons` are the words of its codes."""
     counts = np.bincount((status.astype(int) * 256 + reason).ravel())
     return Counter(
         {
-            f"{WORDS['status'][code // 256]}: {WORDS['reason'][code % 256]}".removesuffix(": none"): int(counts[code])
+            f"{WORDS['status'][code // 256]}: {reasons[code % 256]}".removesuffix(": none"): int(counts[code])
             for code in np.flatnonzero(counts)
         }
     )
