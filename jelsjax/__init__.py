@@ -6,6 +6,7 @@ Each command is one function here. The model's own JAX functions are in `jelsjax
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from jelsjax.running.failure import ClusterError as ClusterError
 from jelsjax.vocabulary.errors import InputError as InputError
 from jelsjax.vocabulary.version import VERSION
 
@@ -52,7 +53,7 @@ _HOMES = {
     "report": "reports.report",
 }
 
-__all__ = ["InputError", "model"]
+__all__ = ["ClusterError", "InputError", "model"]
 __all__ += _HOMES
 
 

@@ -19,7 +19,7 @@ from jelsjax.scenarios.inputs import Values
 from jelsjax.scenarios.single import given_policy
 from jelsjax.studies.loading import Section, StudySource, load_cells, study_keywords
 from jelsjax.vocabulary.errors import InputError
-from jelsjax.vocabulary.keywords import documented
+from jelsjax.vocabulary.keywords import DEFAULT_WAIT, documented
 from jelsjax.vocabulary.parameters import CYCLES
 from jelsjax.vocabulary.results import Status, gross_cost
 
@@ -57,7 +57,9 @@ def regret(
     overwrite: bool = False,
     dry_run: bool = False,
     workers: int | None = None,
+    threads: int | None = None,
     scheduler: Any = None,
+    wait: float = DEFAULT_WAIT,
     device: str | None = None,
     progress: bool | None = None,
     **changes: Any,

@@ -16,7 +16,7 @@ from jelsjax.studies.loading import Section, StudySource, load_cells, study_keyw
 from jelsjax.studies.samples import Distribution, Sample
 from jelsjax.studies.study import Study
 from jelsjax.vocabulary.errors import InputError, choose, log, require
-from jelsjax.vocabulary.keywords import documented
+from jelsjax.vocabulary.keywords import DEFAULT_WAIT, documented
 from jelsjax.vocabulary.results import REASONS, RESULTS, WORDS
 
 _INDICES = {
@@ -54,7 +54,9 @@ def sobol(
     overwrite: bool = False,
     dry_run: bool = False,
     workers: int | None = None,
+    threads: int | None = None,
     scheduler: Any = None,
+    wait: float = DEFAULT_WAIT,
     device: str | None = None,
     progress: bool | None = None,
     **changes: Any,

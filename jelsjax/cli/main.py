@@ -1,14 +1,18 @@
 """The `jelsjax` command. Each subcommand is the module of its name, with `configure` and `run`."""
 
+import _thread
 import argparse
 import gc
 import logging
 import os
 import sys
+import threading
 from collections.abc import Sequence
 from importlib import import_module
-from typing import NoReturn
+from typing import Any, NoReturn
 
+from jelsjax.running.cores import limit_xla
+from jelsjax.running.failure import ClusterError
 from jelsjax.vocabulary.errors import InputError, log, unknown
 from jelsjax.vocabulary.version import VERSION
 
@@ -43,7 +47,8 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
         prog="jelsjax",
         description="Exact sweeps of Alamri's (2023) green vendor-buyer lot-sizing model.",
         epilog="example:\n  jelsjax solve --set demand=1200\n\n"
-        "exit status: 0 done, 1 no feasible policy or a failed check, 2 bad input",
+        "exit status: 0 done, 1 no feasible policy or a failed check, 2 bad input,\n"
+        "  3 the cluster was lost, 130 interrupted",
         formatter_class=layout,
     )
     parser.add_argument("--version", action="version", version=f"jelsjax {VERSION}")
@@ -65,7 +70,16 @@ def launch() -> int:
     """The process's entry point."""
     # Imports make a million long-lived objects, and collecting among them again and again slows the start.
     gc.set_threshold(100_000)
+    sys.unraisablehook = _interrupt_again
     return main()
+
+
+def _interrupt_again(unraisable: Any) -> None:
+    """Python drops a Ctrl-C that lands in a destructor or in JAX's garbage-collection callback. Send it again."""
+    if unraisable.exc_type is KeyboardInterrupt:
+        threading.Timer(0.05, _thread.interrupt_main).start()
+    else:
+        sys.__unraisablehook__(unraisable)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -78,6 +92,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     log.setLevel(logging.INFO)
     try:
         options = _parse(sys.argv[1:] if arguments is None else arguments)
+        limit_xla(getattr(options, "threads", None))
         status = options.run(options)
         sys.stdout.flush()
         return status
@@ -87,6 +102,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (InputError, OSError) as error:
         print(f"jelsjax: error: {error}", file=sys.stderr)
         return 2
+    except ClusterError as error:
+        print(f"jelsjax: error: {error}", file=sys.stderr)
+        return 3
     except KeyboardInterrupt:
         print("jelsjax: interrupted", file=sys.stderr)
         return 130

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from jelsjax.cli import options
 from jelsjax.cli.printing import print_summary
+from jelsjax.vocabulary.keywords import DEFAULT_WAIT
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -33,6 +34,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--workers", type=int, metavar="N", help="start a local Dask cluster of N processes")
     where.add_argument("--scheduler", metavar="ADDRESS", help="use an existing Dask cluster")
+    parser.add_argument(
+        "--threads",
+        type=int,
+        metavar="N",
+        help="chunks to solve at once (default: one a core), or with --workers in each worker (default: 1)",
+    )
+    parser.add_argument(
+        "--wait",
+        type=float,
+        default=DEFAULT_WAIT,
+        metavar="SECONDS",
+        help=f"give up, with exit status 3, on a cluster with no workers for this long (default: {DEFAULT_WAIT})",
+    )
     parser.add_argument("--device", metavar="cpu|gpu", help="default: every GPU if JAX has one, else every core")
 
 
@@ -44,9 +58,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     output = Path(arguments.output or f"{Path(arguments.study).stem}.zarr")
     settings = {name: getattr(arguments, name) for name in ("cycle", "results", "method", "gap")}
-    how = {name: getattr(arguments, name) for name in ("overwrite", "dry_run", "workers", "scheduler", "device")}
     study = load_study(arguments.study, **settings, **options.inputs(arguments))
-    with solve_study(study, Run(output, progress=True, wanted=False, **how)) as result:
+    with solve_study(study, Run.of(vars(arguments) | {"output": output, "progress": True, "wanted": False})) as result:
         if arguments.dry_run:
             _print_estimate(result, output)
         else:

@@ -1,31 +1,30 @@
 """The local devices, and threads that keep them all busy."""
 
-import os
+import itertools
 import queue
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import jax
 
 from jelsjax.kernels.kernel import default_device
+from jelsjax.running.cores import cores as cores
 from jelsjax.vocabulary.errors import InputError, choose
 
 DEVICES = ("cpu", "gpu")
 
 
 class Pool(NamedTuple):
-    """Somewhere to run tasks. `submit(function, task)` calls `function(task, device)` there."""
+    """Somewhere to run tasks."""
 
-    submit: Callable[[Callable[..., Any], Any], Future]
+    #: Given a function and tasks, calls `function(task, device)` there, and yields each task with its result.
+    completed: Callable[[Callable[..., Any], Iterable[Any]], Iterator[tuple[Any, Any]]]
+    #: How many tasks run at once, at the start.
     slots: int
     platform: str
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def local_devices(kind: str | None) -> list[jax.Device]:
@@ -42,11 +41,11 @@ def local_devices(kind: str | None) -> list[jax.Device]:
 
 
 @contextmanager
-def local_pool(kind: str | None) -> Iterator[Pool]:
-    """A thread for each core, or two for each GPU so that one prepares a chunk while the other solves."""
+def local_pool(kind: str | None, threads: int | None = None) -> Iterator[Pool]:
+    """By default a thread for each core, or two for each GPU so that one prepares a chunk while the other solves."""
     devices = local_devices(kind)
     platform = devices[0].platform
-    slots = max(cores(), len(devices)) if platform == "cpu" else 2 * len(devices)
+    slots = int(threads or (max(cores(), len(devices)) if platform == "cpu" else 2 * len(devices)))
     free: queue.SimpleQueue[jax.Device] = queue.SimpleQueue()
     for slot in range(slots):
         free.put(devices[slot % len(devices)])
@@ -58,17 +57,27 @@ def local_pool(kind: str | None) -> Iterator[Pool]:
         finally:
             free.put(device)
 
-    threads = ThreadPoolExecutor(slots, thread_name_prefix="jelsjax")
+    def completed(function: Callable[..., Any], tasks: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
+        tasks, flying = iter(tasks), dict[Future, Any]()
+        while True:
+            for task in itertools.islice(tasks, 2 * slots - len(flying)):
+                flying[executor.submit(on_a_device, function, task)] = task
+            if not flying:
+                return
+            for future in wait(flying, return_when=FIRST_COMPLETED).done:
+                yield flying.pop(future), future.result()
+
+    executor = ThreadPoolExecutor(slots, thread_name_prefix="jelsjax")
     try:
-        yield Pool(lambda function, task: threads.submit(on_a_device, function, task), slots, platform)
+        yield Pool(completed, slots, platform)
     finally:
-        threads.shutdown(cancel_futures=True)
+        executor.shutdown(cancel_futures=True)
 
 
-def worker_device(kind: str | None) -> jax.Device:
-    """The device for this thread of a cluster's worker, which shares the worker's devices among its threads."""
+def worker_device(kind: str | None, first: int) -> jax.Device:
+    """The device for this thread of a cluster's worker, whose threads take the devices in turn from the `first`."""
     devices = local_devices(kind)
-    return devices[_THREADS.setdefault(threading.get_ident(), len(_THREADS)) % len(devices)]
+    return devices[(first + _THREADS.setdefault(threading.get_ident(), len(_THREADS))) % len(devices)]
 
 
 _THREADS: dict[int, int] = {}

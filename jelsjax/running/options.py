@@ -2,9 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from numbers import Integral, Real
 from typing import Any
 
 from jelsjax.files.text import PathLike
+from jelsjax.running.cores import cores
+from jelsjax.vocabulary.errors import InputError
+from jelsjax.vocabulary.keywords import DEFAULT_WAIT
 
 
 @dataclass(frozen=True)
@@ -15,13 +19,34 @@ class Run:
     overwrite: bool = False
     dry_run: bool = False
     workers: int | None = None
+    threads: int | None = None
     scheduler: Any = None
+    wait: float = DEFAULT_WAIT
     device: str | None = None
     progress: bool | None = None
     #: Whether the caller needs more than a summary of a result that has an output.
     wanted: bool = True
 
+    def __post_init__(self) -> None:
+        # A dry run starts nothing, and may ask about a cluster of any size.
+        for name in ("threads",) if self.dry_run else ("workers", "threads"):
+            if (count := getattr(self, name)) is not None and not (_is(count, Integral) and 1 <= count <= 1024):
+                raise InputError(f"{name} must be a whole number from 1 to 1,024, not {count!r}.")
+        if not (_is(self.wait, Real) and self.wait >= 0):
+            raise InputError(f"wait must be a number of seconds, 0 or more, or inf for no limit, not {self.wait!r}.")
+        if self.scheduler is not None and self.threads is not None:
+            raise InputError("threads cannot be set for an existing cluster, whose workers have their own.")
+
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> "Run":
         """Pick from a public function's arguments those that say how to run."""
         return cls(**{field.name: arguments[field.name] for field in fields(cls) if field.name in arguments})
+
+    @property
+    def cores(self) -> int:
+        """The cores that the run asks for, by which its time is estimated."""
+        return self.workers * (self.threads or 1) if self.workers else self.threads or cores()
+
+
+def _is(number: Any, kind: type) -> bool:
+    return isinstance(number, kind) and not isinstance(number, bool)

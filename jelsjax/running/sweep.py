@@ -14,7 +14,7 @@ from jelsjax.running.work import Computation, result_variables
 from jelsjax.scenarios.cells import solve_cells
 from jelsjax.studies.loading import Section, StudySource, load_study, study_keywords
 from jelsjax.studies.study import Study
-from jelsjax.vocabulary.keywords import documented
+from jelsjax.vocabulary.keywords import DEFAULT_WAIT, documented
 
 
 @documented
@@ -41,7 +41,9 @@ def sweep(
     overwrite: bool = False,
     dry_run: bool = False,
     workers: int | None = None,
+    threads: int | None = None,
     scheduler: Any = None,
+    wait: float = DEFAULT_WAIT,
     device: str | None = None,
     progress: bool | None = None,
     **changes: Any,

@@ -8,6 +8,9 @@ from typing import Any, TypeVar
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+#: The seconds for which a run waits on a cluster that has no workers.
+DEFAULT_WAIT = 3600
+
 DESCRIPTIONS = {
     "scenario": "A scenario file, a preset's name, or a mapping of input names to values. By default Example 1.",
     "study": "A study file, a mapping laid out like one, a table (a file or a DataFrame), or an earlier result.",
@@ -38,7 +41,9 @@ DESCRIPTIONS = {
     "overwrite": "Replace an output that jelsjax wrote for another study.",
     "dry_run": "Solve nothing, and return `cells`, `disk_bytes` and `seconds`.",
     "workers": "Start a local Dask cluster of this many processes.",
-    "scheduler": "The address of an existing Dask cluster, or a Client of one.",
+    "threads": "The chunks to solve at once: by default one a core. With `workers`, in each worker: by default one.",
+    "scheduler": "An existing Dask cluster, its address, or a Client of it.",
+    "wait": "The seconds to wait while a cluster has no workers, before raising ClusterError. May be `math.inf`.",
     "device": '"cpu" or "gpu". By default every GPU if JAX has one, and otherwise every core.',
     "progress": "Force the progress bar on or off. By default a terminal gets one.",
     "changes": "Any parameter, shorthand or fixed decision, as in `demand=1200`. `jelsjax.init()` lists them.",

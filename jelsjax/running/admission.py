@@ -1,0 +1,86 @@
+"""The check that a worker passes before each task: its jelsjax, its device, and its view of the output's folder."""
+
+import importlib
+import os
+import pickle
+import re
+import secrets
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from jelsjax.running.devices import worker_device
+from jelsjax.vocabulary.errors import InputError
+from jelsjax.vocabulary.version import VERSION
+
+
+class Probe(NamedTuple):
+    """A file beside the store. A worker that reads this run's token in it shares the folder."""
+
+    path: str
+    token: str
+
+
+@contextmanager
+def probe_beside(store: Path | None) -> Iterator[Probe | None]:
+    if store is None:
+        yield None
+        return
+    path, token = store.resolve().with_name(f".{store.name}.probe"), secrets.token_hex(8)
+    path.write_text(token)
+    try:
+        yield Probe(str(path), token)
+    finally:
+        path.unlink(missing_ok=True)
+
+
+def gate(kind: str | None, probe: Probe | None) -> Callable[..., dict[str, Any]]:
+    """Return the function that a worker runs: it checks the worker, and only then unpickles and does any work.
+
+    Its report has the worker's `fault` and `address`, or else its `platform`, and the work's `result` and `seconds`.
+    A nested function is sent whole, so this one runs where jelsjax is absent. It must refer to nothing of jelsjax's.
+    """
+    version, (path, token) = VERSION, probe or ("", "")
+
+    def shares_the_folder() -> bool:
+        try:
+            return os.access(path, os.W_OK) and Path(path).read_text() == token
+        except OSError:
+            return False
+
+    def inspect() -> dict[str, Any]:
+        try:
+            if (installed := importlib.import_module("jelsjax").__version__) != version:
+                return {"fault": f"has jelsjax {installed}, and this run has {version}"}
+            platform = importlib.import_module("jelsjax.running.devices").local_devices(kind)[0].platform
+        except (ImportError, RuntimeError, ValueError) as error:
+            return {"fault": f"cannot run jelsjax: {error}"}
+        if path and not shares_the_folder():
+            return {"fault": f"cannot see or write to {Path(path).parent}, where the store goes"}
+        return {"platform": platform}
+
+    def check_and_work(work: bytes | None = None) -> dict[str, Any]:
+        report = inspect()
+        if work is None:
+            return report
+        worker = importlib.import_module("distributed").get_worker()
+        if "fault" in report:
+            return report | {"address": worker.address}
+        started = time.monotonic()
+        return report | {"result": pickle.loads(work)(worker), "seconds": time.monotonic() - started}
+
+    return check_and_work
+
+
+def on_worker(function: Callable[..., Any], task: Any, kind: str | None, worker: Any) -> Any:
+    """Run a task on this thread's device. Dask numbers the workers that it starts together, at their names' ends."""
+    number = re.search(r"\d+$", str(worker.name))
+    return function(task, worker_device(kind, int(number[0]) * worker.state.nthreads if number else 0))
+
+
+def refuse_unfit(reports: Mapping[str, Mapping[str, Any]], advice: str = "") -> None:
+    """Raise with every worker, by address, whose report has a fault."""
+    if faults := [f"  {address} {report['fault']}" for address, report in reports.items() if "fault" in report]:
+        raise InputError("\n".join(["these workers cannot take part:", *faults, advice]).rstrip())
