@@ -28,12 +28,22 @@ def probe_beside(store: Path | None) -> Iterator[Probe | None]:
     if store is None:
         yield None
         return
-    path, token = store.resolve().with_name(f".{store.name}.probe"), secrets.token_hex(8)
+    path, token = _probe_path(store), secrets.token_hex(8)
     path.write_text(token)
     try:
         yield Probe(str(path), token)
     finally:
-        path.unlink(missing_ok=True)
+        remove_probe(store)
+
+
+def remove_probe(store: Path | None) -> None:
+    """Clear away the probe that a killed run on a cluster left."""
+    if store is not None:
+        _probe_path(store).unlink(missing_ok=True)
+
+
+def _probe_path(store: Path) -> Path:
+    return store.resolve().with_name(f".{store.name}.probe")
 
 
 def gate(kind: str | None, probe: Probe | None) -> Callable[..., dict[str, Any]]:

@@ -10,6 +10,7 @@ from typing import Any
 from tqdm import tqdm
 
 from jelsjax.results.chunks import cells_in
+from jelsjax.running.admission import remove_probe
 from jelsjax.running.cluster import dask_pool
 from jelsjax.running.devices import Pool, local_pool
 from jelsjax.running.options import Run
@@ -19,6 +20,7 @@ from jelsjax.vocabulary.errors import InputError, log
 
 def pool_of(run: Run, output: Path | None) -> AbstractContextManager[Pool]:
     if run.scheduler is None and run.workers is None:
+        remove_probe(output)
         return local_pool(run.device, run.threads)
     if run.scheduler is not None and run.workers is not None:
         raise InputError("give either workers, for a local cluster, or a scheduler, not both.")

@@ -72,6 +72,12 @@ main.main(["sweep", "study.toml", "--threads", "1"])
     assert python(code).strip() == "1"
 
 
+def test_a_local_run_clears_away_the_probe_of_a_killed_cluster_run(tmp_path):
+    (tmp_path / ".out.zarr.probe").write_text("token")
+    jelsjax.sweep(grid={"demand": [900]}, output="out.zarr")
+    assert [path.name for path in tmp_path.iterdir()] == ["out.zarr"]
+
+
 def test_threads_are_the_tasks_that_run_at_once():
     together = threading.Barrier(3, timeout=60)
     with pool_of(Run(threads=3), None) as pool:
