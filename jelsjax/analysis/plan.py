@@ -1,12 +1,12 @@
 """Several cycles in a row, each with its own parameters, laid out in time."""
 
-import os
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from jelsjax.files.frames import is_list_of_rows
+from jelsjax.files.names import INPUT_NAMES
 from jelsjax.files.tables import TableSource
 from jelsjax.files.text import FileOptions
 from jelsjax.results.datasets import dataset_attrs, to_dataset, variable_attrs
@@ -14,9 +14,9 @@ from jelsjax.scenarios.cells import Results, solve_cells
 from jelsjax.scenarios.inputs import Values, check_values, merge
 from jelsjax.scenarios.single import Source, explain, load_values
 from jelsjax.studies.axes import Listed
-from jelsjax.studies.designs import table_axis
 from jelsjax.studies.loading import point_out_varied
 from jelsjax.studies.study import spread
+from jelsjax.studies.table_axis import table_axis
 from jelsjax.vocabulary.errors import InputError, log
 from jelsjax.vocabulary.keywords import documented
 from jelsjax.vocabulary.parameters import ALIASES, CYCLES, DECISIONS, DEFAULT_GAP
@@ -48,7 +48,7 @@ _SCHEDULE = {
 
 @documented
 def plan(
-    table: TableSource | Sequence[Mapping[str, Any]] | None = None,
+    table: TableSource | None = None,
     *,
     scenario: Source = None,
     method: str = "exact",
@@ -125,14 +125,10 @@ def plan(
 
 
 def _rows(table: Any, base: Values, options: FileOptions) -> Listed:
-    if isinstance(table, str | os.PathLike):
-        table = {"path": str(table), **options._asdict()}
-    elif isinstance(table, Sequence) and table and all(isinstance(row, Mapping) for row in table):
-        names = dict.fromkeys([*(name for row in table for name in row), "demand"])
-        table = {name: [row.get(name, base.get(name, np.nan)) for row in table] for name in names}
-    elif not isinstance(table, Mapping) and not hasattr(table, "columns"):
-        raise InputError(f"a plan is a file, a mapping of columns or a list of rows, not {table!r}.")
-    rows = table_axis(table, base, plan=True).avoiding(_SCHEDULE)
+    """The order of the rows decides the cycles, so a cycle column is a label."""
+    if is_list_of_rows(table) and not any(INPUT_NAMES.recognise(name) == "demand" for row in table for name in row):
+        table = [{**row, "demand": base["demand"]} for row in table]  # so that even empty rows have a column
+    rows = table_axis(table, base, options, as_labels=["cycle"]).avoiding(_SCHEDULE)
     if rows.size > MAX_CYCLES:
         raise InputError(f"the plan has {rows.size:,} cycles, above the limit of {MAX_CYCLES:,}.")
     return rows

@@ -96,7 +96,7 @@ def _value(name: str, text: str) -> Any:
 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--sheet", metavar="NAME", help="the worksheet to read (default: the first)")
+    parser.add_argument("--sheet", metavar="NAME", help="the worksheet to read (default: the one with a table)")
     parser.add_argument("--decimal", metavar="point|comma", help="the decimal mark, where a table leaves it in doubt")
     parser.add_argument(
         "--encoding", metavar="NAME", help="the encoding of a text file, such as gbk (default: found out)"

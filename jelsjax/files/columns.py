@@ -2,111 +2,173 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any
+from decimal import Decimal
+from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from jelsjax.files.headers import in_percent
+from jelsjax.files.headers import Heading
 from jelsjax.files.numbers import MARKS, Reading, read_number
-from jelsjax.vocabulary.parameters import CYCLES, PRODUCTION_MODES, describe
-
-WORD_CHOICES = {"cycle": CYCLES, "production": PRODUCTION_MODES}
+from jelsjax.files.rows import Cells, Uncalculated, as_list
+from jelsjax.vocabulary.parameters import Parameter
 
 #: A spreadsheet takes a cell that starts with one of these for a formula, unless an apostrophe comes first.
 FORMULA_START = re.compile(r"'*[=+\-@\t\r]")
 
-_PLAIN = {mark: re.compile(rf"[-+0-9eE\n{mark}]*") for mark in MARKS.values()}
-_SURELY_DECIMAL = {
-    mark: re.compile(rf"(?m)(?:^[-+]?0?|\d{{4}})[{mark}]|[{mark}](?!\d{{3}}$)") for mark in MARKS.values()
-}
+
+class Fault(NamedTuple):
+    """A cell that cannot be read: its text, and what is wrong with it."""
+
+    text: str
+    message: str
+
+
+def _is_text(cells: Cells) -> bool:
+    return isinstance(cells, pa.Array) and pa.types.is_string(cells.type)
+
+
+def _flags(array: pa.Array) -> np.ndarray:
+    return array.to_numpy(zero_copy_only=False)
 
 
 class Column:
-    """A label column, and the base of the others. Cells are known by their position among the data rows."""
+    """Cells are known by their position among the data rows. After `finish`, `values` and `blank` hold them all."""
 
-    def __init__(self, name: str, header: str) -> None:
-        self.name, self.header = name, header
-        self.blocks: list[np.ndarray] = []
-        self.blanks: list[np.ndarray] = []
-        self.faults: list[tuple[int, str]] = []
-        self.length = 0
+    values: np.ndarray
+    blank: np.ndarray
 
-    def add(self, cells: Sequence[Any]) -> None:
-        values, blank = self._read(cells)
-        self.blocks.append(values)
-        self.blanks.append(blank)
-        self.length += len(cells)
+    def __init__(self, heading: Heading) -> None:
+        self.heading = heading
+        self.faults: dict[int, Fault] = {}
+        self._blocks: list[tuple[np.ndarray, np.ndarray]] = []
+        self._length = 0
 
-    def _read(self, cells: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]:
-        texts = [text[1:] if text[:1] == "'" and FORMULA_START.match(text) else text for text in map(str, cells)]
-        shared: dict[str, str] = {}
-        return np.array([shared.setdefault(t, t) for t in map(str.strip, texts)], object), np.zeros(len(cells), bool)
+    def add(self, cells: Cells) -> None:
+        self._blocks.append(self._read(cells))
+        self._length += len(cells)
 
-    def values(self) -> np.ndarray:
-        self.blocks = [np.concatenate(self.blocks)]
-        return self.blocks[0]
+    def finish(self) -> None:
+        self.values, self.blank = map(np.concatenate, zip(*self._blocks, strict=True))
+        self._blocks.clear()
+
+    def _read(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+        raise NotImplementedError
+
+    def _texts(self, cells: Cells) -> pa.Array:
+        if isinstance(cells, pa.Array):
+            if pa.types.is_floating(cells.type):
+                return pa.array(["" if value is None else repr(value) for value in cells.to_pylist()], pa.string())
+            return cells.cast(pa.string()).fill_null("")
+        for position, cell in enumerate(cells, self._length):
+            if isinstance(cell, Uncalculated):
+                self.faults[position] = Fault(cell, cell.fault)
+        return pa.array([str(cell).encode(errors="replace") for cell in cells], pa.string())
+
+
+class LabelColumn(Column):
+    def __init__(self, heading: Heading) -> None:
+        super().__init__(heading)
+        self._arrays: list[pa.Array] = []
+
+    def _read(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+        texts = self._texts(cells)
+        if pc.any(pc.starts_with(texts, "'")).as_py():
+            texts = pc.replace_substring_regex(texts, f"^'({FORMULA_START.pattern})", r"\1", max_replacements=1)
+        texts = pc.utf8_trim_whitespace(texts)
+        self._arrays.append(texts)
+        coded = texts.dictionary_encode()  # equal labels share one string
+        return coded.dictionary.to_numpy(zero_copy_only=False)[coded.indices.to_numpy()], _flags(pc.equal(texts, ""))
+
+    def matching(self, pattern: str) -> np.ndarray:
+        """The positions of the labels in which a regular expression is found."""
+        return np.flatnonzero(pc.match_substring_regex(pa.chunked_array(self._arrays), pattern).to_numpy())
 
 
 class WordColumn(Column):
-    """`cycle` or `production`."""
+    """A column such as `cycle` or `production`. With `numbered`, 1 is the first choice and later numbers the second."""
 
-    def _read(self, cells: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]:
-        choices, words = WORD_CHOICES[self.name], [str(cell).strip().casefold() for cell in cells]
-        for position, word in enumerate(words):
-            if word and word not in choices:
-                self.faults.append((self.length + position, f"{cells[position]!r} is not one of {', '.join(choices)}"))
-        array = np.array(words, f"U{max(map(len, choices))}")
-        return array, array == ""
+    def __init__(self, heading: Heading, choices: Sequence[str], numbered: bool = False) -> None:
+        super().__init__(heading)
+        self.choices, self.numbered = choices, numbered
+
+    def _read(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+        coded = self._texts(cells).dictionary_encode()
+        texts, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy()
+        known = {word: place for place, word in enumerate([*self.choices, ""])}
+        words = [text.strip().casefold() for text in texts]
+        if self.numbered:
+            words = [self.choices[word != "1"] if word.isdecimal() else word for word in words]
+        places = np.array([known.get(word, -1) for word in words], int)[codes]
+        for position in np.flatnonzero(places < 0).tolist():
+            text = texts[codes[position]]
+            fault = Fault(text, f"{text[:100]!r} is not one of {', '.join(self.choices)}")
+            self.faults.setdefault(self._length + position, fault)
+        return np.array(list(known))[places], places == known[""]
 
 
 class NumberColumn(Column):
     """A parameter. Cells such as 1,200 wait until the whole table has shown which decimal mark it uses."""
 
-    def __init__(self, name: str, header: str, mark: str | None) -> None:
-        super().__init__(name, header)
-        declared = describe(name)
+    def __init__(self, heading: Heading, declared: Parameter, mark: str | None) -> None:
+        super().__init__(heading)
         self.share = declared.units == "1" and not (declared.valid and declared.valid.whole)
-        self.percent = self.share and in_percent(header)
+        self.percent = self.share and heading.in_percent
         self.mark = mark
         self.marks_seen: set[str] = set()
-        self.undecided: list[tuple[int, str, Reading]] = []
+        self._undecided: list[tuple[int, str, Reading]] = []
+        #: Blocks that were read with a mark that nothing in them confirms: their start, cells and mark.
+        self._unconfirmed: list[tuple[int, pa.Array, str]] = []
+        #: The cells under a percent header that are stored as numbers.
+        self._stored_percents: dict[int, float] = {}
 
-    def _read(self, cells: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]:
-        blank = np.zeros(len(cells), bool)
-        if (values := self._read_plain(cells)) is not None:
-            return values, blank
-        values, readings = np.full(len(cells), np.nan), {}
-        for position, cell in enumerate(cells):
-            if not isinstance(cell, str):
-                values[position] = cell
-                if self.percent and not 1 < cell <= 100 and cell != 0:
-                    fault = f"{cell} could be {cell}% or {100 * cell:g}%: drop the % from the header, and give shares"
-                    self.faults.append((self.length + position, fault))
-                elif self.percent:
-                    values[position] = cell / 100
+    def _read(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+        if not isinstance(cells, pa.Array) and all(type(cell) is str and cell.isascii() for cell in cells):
+            cells = pa.array(cells, pa.string())
+        if isinstance(cells, pa.Array) and not self.percent:
+            numbers = self._read_plain(cells) if _is_text(cells) else cells.cast(pa.float64(), safe=False)
+            if numbers is not None:
+                return numbers.to_numpy(zero_copy_only=False), _flags(numbers.is_null())
+        return self._read_each(cells, self._length)
+
+    def _read_plain(self, cells: pa.Array) -> pa.Array | None:
+        """The fast way, for a block of bare numbers."""
+        texts = pc.ascii_trim_whitespace(cells)
+        if pc.any(empty := pc.equal(texts, "")).as_py():
+            texts = pc.if_else(empty, None, texts)
+        mark, numbers = ".", _cast(texts)
+        if numbers is None and not pc.any(pc.match_substring(texts, ".")).as_py():
+            mark, numbers = ",", _cast(pc.replace_substring(texts, ",", "."))
+        if numbers is None or mark == self.mark or mark in self.marks_seen:
+            return numbers
+        marked = texts.filter(pc.match_substring(texts, mark))
+        if len(marked) == 0:
+            return numbers
+        if self.mark:
+            return None
+        if pc.all(pc.match_substring_regex(marked, rf"^[-+]?[1-9]\d{{0,2}}[{mark}]\d{{3}}$")).as_py():
+            self._unconfirmed.append((self._length, cells, mark))
+        else:
+            self.marks_seen.add(mark)
+        return numbers
+
+    def _read_each(self, cells: Cells, start: int) -> tuple[np.ndarray, np.ndarray]:
+        values, blank, readings = np.full(len(cells), np.nan), np.zeros(len(cells), bool), {}
+        for place, cell in enumerate(as_list(cells)):
+            if isinstance(cell, Uncalculated):
+                self.faults[start + place] = Fault(cell, cell.fault)
+            elif not isinstance(cell, str):
+                values[place] = Decimal(repr(cell)).scaleb(-2) if self.percent else cell
+                if self.percent:
+                    self._stored_percents[start + place] = cell
             elif not cell.strip():
-                blank[position] = True
+                blank[place] = True
             else:
                 if cell not in readings:
                     readings[cell] = read_number(cell, share=self.share, percent=self.percent)
-                values[position] = self._choose(self.length + position, cell, readings[cell])
+                values[place] = self._choose(start + place, cell, readings[cell])
         return values, blank
-
-    def _read_plain(self, cells: Sequence[Any]) -> np.ndarray | None:
-        """The fast way, for a block of bare numbers that leave no doubt."""
-        try:
-            joined = "\n".join(cells)
-            mark = "," if "," in joined else "."
-            if self.percent or not _PLAIN[mark].fullmatch(joined) or joined.count("\n") != len(cells) - 1:
-                return None
-            if mark in joined and mark != self.mark and (self.mark or not _SURELY_DECIMAL[mark].search(joined)):
-                return None
-            values = np.array(list(map(float, cells if mark == "." else joined.replace(",", ".").split("\n"))))
-        except (TypeError, ValueError):
-            return None
-        if mark in joined:
-            self.marks_seen.add(mark)
-        return values
 
     def _choose(self, position: int, text: str, reading: Reading) -> float:
         ways = {m: value for m, value in zip(MARKS.values(), reading, strict=True) if value is not None}
@@ -115,21 +177,38 @@ class NumberColumn(Column):
         if not ways:
             hint = "; only shares take a percent sign" if "%" in text and not self.share else ""
             with_mark = f" with {self.mark!r} as the decimal mark" if self.mark else ""
-            self.faults.append((position, f"{text[:100]!r} is not a number{with_mark}{hint}"))
+            self.faults[position] = Fault(text, f"{text[:100]!r} is not a number{with_mark}{hint}")
         elif len(ways) == 1:
             self.marks_seen.update(ways)
         elif reading.point != reading.comma and text.strip().casefold() != "nan":
-            self.undecided.append((position, text, reading))
+            self._undecided.append((position, text, reading))
         return next(iter(ways.values()), np.nan)
 
-    def settle(self, table_marks: set[str], separator: str | None) -> None:
+    def settle(self, table_marks: set[str], prefers_point: bool) -> None:
         """Decide the waiting cells by the marks seen in this column or, failing that, in the table."""
-        marks, values = self.marks_seen or table_marks, self.values()
-        for position, text, reading in self.undecided:
+        marks = set(self.marks_seen or table_marks)
+        for start, cells, mark in self._unconfirmed:
+            if (marks or ({"."} if prefers_point else None)) != {mark}:
+                self._read_each(cells, start)
+        for position, text, reading in self._undecided:
             if len(marks) == 1:
-                values[position] = reading.point if "." in marks else reading.comma
-            elif not marks and separator == "," and "," not in text:
-                values[position] = reading.point
+                self.values[position] = reading.point if "." in marks else reading.comma
+            elif not marks and prefers_point and "," not in text:
+                self.values[position] = reading.point
             else:
                 ways = f"{reading.point:g} or {reading.comma:g}"
-                self.faults.append((position, f"{text!r} could be {ways}: pass --decimal point or --decimal comma"))
+                self.faults[position] = Fault("", f"{text!r} could be {ways}: pass --decimal point or --decimal comma")
+        # A spreadsheet stores 85% as 0.85, so only a number above 1 shows that the column counts in percent.
+        if max(self._stored_percents.values(), default=0) <= 1:
+            for position, cell in self._stored_percents.items():
+                if cell:
+                    message = f"{cell} could be {cell}% or {100 * cell:g}%: drop the % from the header, and give shares"
+                    self.faults[position] = Fault("", message)
+
+
+def _cast(texts: pa.Array) -> pa.Array | None:
+    try:
+        # A cast is slow to fail, so a few cells go first.
+        return texts[:20].cast(pa.float64()) and texts.cast(pa.float64())
+    except pa.ArrowInvalid:
+        return None

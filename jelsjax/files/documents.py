@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from jelsjax.files.presets import PRESETS, read_preset
-from jelsjax.files.tables import read_table
-from jelsjax.files.text import FileOptions, PathLike, read_toml
+from jelsjax.files.text import FileOptions, PathLike, expanded, read_toml
 from jelsjax.vocabulary.errors import InputError, NewerFormatError, log, unknown
 from jelsjax.vocabulary.parameters import is_input
 from jelsjax.vocabulary.version import FORMAT_VERSION
@@ -53,7 +52,7 @@ def base_layers(document: Any, where: str) -> list[Mapping[str, Any]]:
 
 def read_scenario(source: PathLike, options: FileOptions) -> list[Mapping[str, Any]]:
     """Return the layers of input values that a preset's name or a file gives."""
-    path = Path(source)
+    path = expanded(source)
     if not path.suffix and not path.is_file():
         if source not in PRESETS:
             raise InputError(f"there is no file {path}, and it is an {unknown('preset', str(source), PRESETS)}")
@@ -64,9 +63,19 @@ def read_scenario(source: PathLike, options: FileOptions) -> list[Mapping[str, A
         if ignored := [key for key in document if key not in SCENARIO_KEYS]:
             log.warning("%s is a study. Only its base scenario is used here, not %s.", path.name, ", ".join(ignored))
         return layers
-    table = read_table(path, sheet=options.sheet, decimal=options.decimal, encoding=options.encoding)
-    if (rows := len(next(iter(table.inputs.values())))) != 1:
-        raise InputError(f"{path} holds {rows:,} scenarios, and this command takes one. Use `jelsjax sweep`.")
+    return [read_one_row(path, options)]
+
+
+def read_one_row(source: Any, options: FileOptions) -> dict[str, Any]:
+    """Return the inputs in a table of one scenario, which may have a row for each cycle."""
+    from jelsjax.files.tables import read_table  # Arrow and pandas are slow to import
+
+    table, where = read_table(source, **options._asdict()), source if isinstance(source, Path) else "the table"
+    rows = len(next(iter(table.inputs.values())))
+    inputs = {name: column for name, column in table.inputs.items() if name != "cycle"}
+    one_for_each_cycle = len(set(table.inputs.get("cycle", ()))) == rows
+    if rows > 1 and not (one_for_each_cycle and all(len(set(map(str, column))) == 1 for column in inputs.values())):
+        raise InputError(f"{where} holds {rows:,} scenarios, and this command takes one. Use `jelsjax sweep`.")
     if "cycle" in table.inputs:
-        log.warning("%s: its cycle is not used here. Choose the cycle with --cycle.", path.name)
-    return [{name: a.item() for name, a in table.inputs.items() if name != "cycle" and name not in table.blanks}]
+        log.warning("%s: its cycle is not used here. Choose the cycle with --cycle.", Path(where).name)
+    return {name: column[0].item() for name, column in inputs.items() if name not in table.blanks}

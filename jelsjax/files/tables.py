@@ -1,33 +1,46 @@
-"""A table of scenarios, one a row, or one scenario laid out as names and values."""
+"""One checked table from any source: a scenario a row, or one scenario laid out as names and values."""
 
-import itertools
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, Union
 
 import numpy as np
 
-from jelsjax.files.columns import WORD_CHOICES, Column, NumberColumn, WordColumn
-from jelsjax.files.headers import in_percent, look_alike, recognise, split_unit
-from jelsjax.files.layout import Row, header_position, is_filled, is_number, is_word, names_and_values, result_columns
+from jelsjax.files.body import Body
+from jelsjax.files.columns import Column, Fault, LabelColumn, NumberColumn, WordColumn
+from jelsjax.files.footnotes import leave_out_notes
+from jelsjax.files.headers import Heading, find_header, heading_of
+from jelsjax.files.layout import EarlierResults, earlier_results, names_and_values, short
+from jelsjax.files.names import INPUT_NAMES, Names
+from jelsjax.files.notices import give_notices, raise_faults
 from jelsjax.files.numbers import MARKS
-from jelsjax.files.sheets import HEAD_ROWS, MAX_COLUMNS, open_sheet
+from jelsjax.files.rows import (
+    MAX_COLUMNS,
+    MAX_ROWS,
+    Cells,
+    NumberedRows,
+    Sheet,
+    Uncalculated,
+    as_list,
+    at,
+    is_filled,
+    is_number,
+)
+from jelsjax.files.sheets import open_sheet
 from jelsjax.files.text import PathLike
-from jelsjax.vocabulary.errors import InputError, choose, log
+from jelsjax.files.totals import leave_out_totals
+from jelsjax.vocabulary.errors import InputError, choose
 from jelsjax.vocabulary.results import RESULTS
 
 if TYPE_CHECKING:
     import pandas as pd
 
-#: A table's file, a DataFrame, or a mapping of columns.
-TableSource: TypeAlias = Union[PathLike, "pd.DataFrame", Mapping[str, Any]]
-
-_BLOCK_ROWS, _FAULTS_SHOWN = 2000, 200
+#: A table's file, a DataFrame, a mapping of columns or a list of rows.
+TableSource: TypeAlias = Union[PathLike, "pd.DataFrame", Mapping[str, Any], Sequence[Mapping[str, Any]]]
 
 
 class Table(NamedTuple):
-    """Columns by input name (and `cycle`), where their cells were empty, and other columns by header."""
+    """Columns by their known names, where their cells were empty, and other columns by header."""
 
     inputs: dict[str, np.ndarray]
     blanks: dict[str, np.ndarray]
@@ -35,138 +48,154 @@ class Table(NamedTuple):
 
 
 def read_table(
-    source: PathLike,
+    source: TableSource,
     *,
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-    plan: bool = False,
+    names: Names = INPUT_NAMES,
+    as_labels: Collection[str] = (),
 ) -> Table:
-    """Read a CSV, TSV or xlsx table. `decimal` is "point" or "comma", for a file that leaves it in doubt.
+    """Read the columns that `names` knows, and keep the others, with any of `as_labels`, as labels.
 
-    In a `plan` the order of the rows decides the cycles, so a cycle column is a label and may hold numbers.
+    `decimal` is "point" or "comma", for a table that leaves it in doubt.
     """
-    path = Path(source)
     if decimal is not None and decimal not in MARKS.values():
         decimal = MARKS[choose("decimal mark", decimal, MARKS)]
-    with open_sheet(path, sheet, encoding) as opened:
-        rows = (row for row in enumerate(opened.rows, start=1) if any(map(is_filled, row[1])))
-        head = list(itertools.islice(rows, HEAD_ROWS))
-        if not head:
-            raise InputError(f"{path} is empty.")
-        listed = names_and_values(path, head)
-        if listed:
-            headers, data = [str(cells[0]) for _, cells in listed], [(0, [cells[1] for _, cells in listed])]
+    with open_sheet(source, sheet, encoding, names) as opened:
+        where, rows = opened.name, NumberedRows(opened)
+        if not (head := rows.head):
+            raise InputError(f"{where} is empty.")
+        if listed := names_and_values(where, head, names):
+            headings = [heading_of(cells[0], names) for _, cells in listed]
+            data = [(listed[0][0], [cells[1] for _, cells in listed])]
         else:
-            start = header_position(head)
-            headers, data = [str(cell).strip() for cell in head[start][1]], head[start + 1 :]
-        while headers and not headers[-1]:
-            headers.pop()
-        columns = _columns(path, headers, data, decimal)
-        if plan:
-            columns |= {place: Column("", "cycle") for place, column in columns.items() if column.name == "cycle"}
-        numbers, faults = _fill(columns, len(headers), itertools.chain(data, rows))
-    if not numbers.size:
-        raise InputError(f"{path} has a header but no rows.")
-    parameters = [column for column in columns.values() if isinstance(column, NumberColumn)]
-    marks = {mark for column in parameters for mark in column.marks_seen}
-    for column in parameters:
-        column.settle(marks, opened.separator)
-    _raise_faults(path, columns, faults, lambda place, row: listed[place][0] if listed else int(numbers[row]))
-    return _table(path, list(columns.values()))
+            headings, start = find_header(head, names, opened.header_rows)
+            data = head[start:]
+        sample = [cells for _, cells in data[:50]]
+        earlier = earlier_results([heading.text for heading in headings], sample)
+        columns = _columns(where, headings, sample, earlier, names, decimal, as_labels)
+        numbers, beyond = _fill(where, columns, len(headings), rows.blocks(data))
+    body = _body(columns, numbers, beyond, earlier, opened)
+    if not body.kept.any():
+        raise InputError(f"{where} has a header but no rows.")
+    shown = {place: column for place, column in columns.items() if place not in earlier.computed}
+    raise_faults(where, shown, beyond, body, [number for number, _ in listed])
+    table = _table(body)
+    give_notices(
+        short(where), body, table.blanks, table.labels, [headings[place].text for place in sorted(earlier.computed)]
+    )
+    return table
 
 
-def _columns(path: Path, headers: list[str], sample: list[Row], decimal: str | None) -> dict[int, Column]:
+def _columns(
+    where: str,
+    headings: list[Heading],
+    sample: list[list[Any]],
+    earlier: EarlierResults,
+    names: Names,
+    decimal: str | None,
+    as_labels: Collection[str],
+) -> dict[int, Column]:
     """Decide what each column is, by its position."""
-    if len(headers) > MAX_COLUMNS:
-        raise InputError(f"{path} has {len(headers):,} columns, above the limit of {MAX_COLUMNS}.")
-    left_out = result_columns(headers, [cells for _, cells in sample[:50]])
-    if left_out:
-        log.info("%s holds earlier results. Their columns are left out, and the inputs are read.", path.name)
+    if len(headings) > MAX_COLUMNS:
+        raise InputError(f"{where} has {len(headings):,} columns, above the limit of {MAX_COLUMNS}.")
     columns: dict[int, Column] = {}
+    seen: dict[str, str] = {}
     errors = []
-    for place, header in enumerate(headers):
-        if place in left_out:
+    for place, heading in enumerate(headings):
+        name, text = heading.name, heading.text
+        if place in earlier.computed:
+            if place == earlier.status or place in earlier.repeating:
+                columns[place] = LabelColumn(heading)
             continue
-        name = recognise(header)
-        if twin := [other for other in columns.values() if name and other.name == name]:
-            errors.append(f"{name} is given twice, as {twin[0].header!r} and {header!r}")
-        if name is None:
-            cells = [row[place] for _, row in sample[:50] if place < len(row) and is_filled(row[place])]
-            meant = None if header in RESULTS else look_alike(header)
-            if meant and any(map(is_word if meant in WORD_CHOICES else is_number, cells)):
-                errors.append(f"unknown column {header!r}. Did you mean {meant!r}? If it is a label, rename it")
-            columns[place] = Column("", header or f"column {place + 1}")
-        elif name in WORD_CHOICES:
-            columns[place] = WordColumn(name, header)
+        if isinstance(text, Uncalculated):
+            errors.append(f"the header {text.fault}")
+        if name in seen:
+            errors.append(f"{name} is given twice, as {seen[name]!r} and {text!r}")
+        if not name:
+            meant = _meant(text, [at(cells, place) for cells in sample], names, earlier)
+            if meant:
+                errors.append(f"unknown column {text!r}. Did you mean {meant!r}? If it is a label, rename it")
+            columns[place] = LabelColumn(Heading("", text or f"column {place + 1}"))
+            continue
+        seen[name] = text
+        if name in as_labels:
+            columns[place] = LabelColumn(Heading("", name))
+        elif name in names.words:  # a plan's own table numbers its cycles
+            columns[place] = WordColumn(heading, names.words[name], name == "cycle" and bool(earlier.computed))
         else:
-            columns[place] = number = NumberColumn(name, header, decimal)
-            if in_percent(header) and not number.share:
-                errors.append(f"column {header!r} is in percent, and only shares can be")
+            columns[place] = number = NumberColumn(heading, names.describe(name), decimal)
+            if heading.in_percent and not number.share:
+                errors.append(f"column {heading.shown!r} is in percent, and only shares can be")
     if errors:
-        raise InputError(f"{path}: {'. '.join(errors)}.")
-    if not any(column.name for column in columns.values()):
-        shown = ", ".join(repr(header[:40]) for header in headers[:8])
-        raise InputError(f"{path} has no column named after a parameter, such as demand. Its header is {shown}.")
+        raise InputError(f"{where}: {'. '.join(errors)}.")
+    if all(isinstance(column, LabelColumn) for column in columns.values()):
+        shown, example = ", ".join(repr(heading.text[:40]) for heading in headings[:8]), next(iter(names.declared))
+        raise InputError(f"{where} has no column named after a parameter, such as {example}. Its header is {shown}.")
     return columns
 
 
-def _fill(columns: dict[int, Column], width: int, rows: Iterator[Row]) -> tuple[np.ndarray, list[tuple[int, str]]]:
+def _meant(header: str, cells: list[Any], names: Names, earlier: EarlierResults) -> str | None:
+    """The name that a column of values was probably meant to have."""
+    is_ours = bool(earlier.computed) and header.endswith("_factor") and names.recognise(header.removesuffix("_factor"))
+    meant = None if header in RESULTS or is_ours else names.look_alike(header)
+    is_value = names.is_word if meant in names.words else is_number
+    return meant if meant and any(is_filled(cell) and is_value(cell) for cell in cells) else None
+
+
+def _fill(
+    where: str, columns: dict[int, Column], width: int, blocks: Iterator[tuple[np.ndarray, Sequence[Cells]]]
+) -> tuple[np.ndarray, dict[int, Fault]]:
     """Feed the data rows to the columns. Returns their row numbers, and the rows that run past the header."""
-    numbers, faults = [np.zeros(0, int)], []
-    while block := list(itertools.islice(rows, _BLOCK_ROWS)):
-        for number, cells in block:
-            if len(cells) != width:
-                if extra := [cell for cell in cells[width:] if is_filled(cell)]:
-                    fault = f"{extra[0]!r} lies beyond the last header. A number with a comma needs quotes"
-                    faults.append((number, f"row {number}: {fault}"))
-                cells[:] = cells[:width] + [""] * (width - len(cells))
-        numbers.append(np.array([number for number, _ in block]))
-        by_column = list(zip(*(cells for _, cells in block), strict=True))
+    numbers, beyond, length = [], {}, 0
+    for rows, block in blocks:
+        for cells in reversed(block[width:]):
+            for row, cell in enumerate(as_list(cells), length):
+                if is_filled(cell):
+                    message = f"{str(cell)[:100]!r} lies beyond the last header. A number with a comma needs quotes"
+                    beyond[row] = Fault(str(cell), message)
         for place, column in columns.items():
-            column.add(by_column[place])
-    return np.concatenate(numbers), faults
+            column.add(block[place] if place < len(block) else [""] * len(rows))
+        numbers.append(rows)
+        if (length := length + len(rows)) > MAX_ROWS:
+            raise InputError(f"{where} has more than {MAX_ROWS:,} rows, the limit for a table. Split it.")
+    if not length:
+        raise InputError(f"{where} has a header but no rows.")
+    for column in columns.values():
+        column.finish()
+    return np.concatenate(numbers), beyond
 
 
-def _raise_faults(
-    path: Path, columns: dict[int, Column], faults: list[tuple[int, str]], row_of: Callable[[int, int], int]
-) -> None:
-    for place, column in columns.items():
-        for position, fault in column.faults:
-            row = row_of(place, position)
-            faults.append((row, f"row {row}, column {column.header!r}: {fault}"))
-    if faults:
-        lines = [line for _, line in sorted(faults, key=lambda fault: fault[0])[:_FAULTS_SHOWN]]
-        more = [f"and {len(faults) - len(lines):,} more"] * (len(faults) > len(lines))
-        count = "a cell" if len(faults) == 1 else f"{len(faults):,} cells"
-        raise InputError("\n  ".join([f"{path} has {count} that cannot be read:", *lines, *more]))
+def _body(
+    columns: dict[int, Column], numbers: np.ndarray, beyond: dict[int, Fault], earlier: EarlierResults, sheet: Sheet
+) -> Body:
+    """Settle the decimal mark, and set aside the rows that are no scenarios."""
+    amounts = [column for column in columns.values() if isinstance(column, NumberColumn)]
+    marks = {mark for column in amounts for mark in column.marks_seen}
+    for amount in amounts:
+        amount.settle(marks, sheet.prefers_point)
+    kept = sheet.keeps_blank_rows | ~np.logical_and.reduce([column.blank for column in columns.values()])
+    kept[list(beyond)] = True
+    for place in earlier.repeating:
+        kept &= columns[place].values == columns[place].values[0]
+    solved = np.zeros(len(numbers), bool) if earlier.status is None else ~columns[earlier.status].blank
+    body = Body([column for place, column in columns.items() if place not in earlier.computed], numbers, kept, solved)
+    leave_out_totals(body)
+    leave_out_notes(body)
+    return body
 
 
-def _table(path: Path, columns: Sequence[Column]) -> Table:
-    table = Table({}, {}, {})
-    for column in columns:
-        if column.name:
-            table.inputs[column.name] = column.values()
-            if (blank := np.concatenate(column.blanks)).any():
-                table.blanks[column.name] = blank
-        elif any(column.values()) or not re.fullmatch(r"column \d+", column.header):
-            header = column.header
+def _table(body: Body) -> Table:
+    table, rows = Table({}, {}, {}), slice(None) if body.kept.all() else body.kept
+    for column in body.columns:
+        name, header, blank = column.heading.name, column.heading.text, column.blank[rows]
+        if name:
+            table.inputs[name] = column.values[rows]
+            if blank.any():
+                table.blanks[name] = blank
+        elif not blank.all() or not re.fullmatch(r"column \d+", header):
             while header in table.labels:
                 header += "_"
-            table.labels[header] = column.values()
-    last_labels = [cells[-1] for cells in table.labels.values()]
-    notices = {
-        "the last row is solved like the others, although it is labelled %s.": [
-            repr(label) for label in last_labels if re.match(r"(?i)(grand )?(total|sum|summe|average|mean)s?\b", label)
-        ],
-        "read %s.": [f"{c.header!r} as {c.name}" for c in columns if c.name not in ("", c.header)],
-        "units in headers are not converted: %s.": [
-            repr(c.header) for c in columns if c.name and split_unit(c.header)[1] and not in_percent(c.header)
-        ],
-        "empty cells take the base value: %s.": [f"{b.sum():,} in {name}" for name, b in table.blanks.items()],
-        "these columns are not parameters, and are kept as labels: %s.": list(map(repr, table.labels)),
-    }
-    for notice, items in notices.items():
-        if items:
-            log.warning("%s: " + notice, path.name, ", ".join(items))
+            table.labels[header] = column.values[rows]
     return table

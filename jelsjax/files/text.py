@@ -1,6 +1,7 @@
 """Open a text file in whatever encoding it was saved, and read TOML."""
 
 import codecs
+import contextlib
 import itertools
 import os
 import tomllib
@@ -12,6 +13,8 @@ from jelsjax.vocabulary.errors import InputError, log
 PathLike: TypeAlias = str | os.PathLike[str]
 
 MAX_TOML_BYTES = 16 * 2**20
+
+_NAME_IT = "name its encoding, as in --encoding gbk (China), shift_jis (Japan) or cp1251 (Cyrillic)"
 
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -31,9 +34,14 @@ class FileOptions(NamedTuple):
     encoding: str | None = None
 
 
+def expanded(source: PathLike) -> Path:
+    """Spell out a leading ~. A name such as ~$book.xlsx, which is nobody's home, stays as it is."""
+    return Path(os.path.expanduser(source))  # noqa: PTH111
+
+
 def check_file(source: PathLike, most_bytes: int) -> Path:
     """Return the path of a file that exists and is not too large to read."""
-    path = Path(source).expanduser()
+    path = expanded(source)
     if not path.is_file():
         raise InputError(f"{path} is not a file." if path.exists() else f"{path} does not exist.")
     if (size := path.stat().st_size) > most_bytes:
@@ -42,24 +50,47 @@ def check_file(source: PathLike, most_bytes: int) -> Path:
 
 
 def find_encoding(path: Path, given: str | None = None) -> str:
-    """Go by what is `given`, the byte-order mark and UTF-16's zero bytes, then try UTF-8, then Windows-1252."""
-    if given is not None:
-        if not _is_text(path, given):
-            raise InputError(f"{path} is not text in the encoding {given!r}.")
-        return given
+    """Go by the byte-order mark, what is `given` and UTF-16's zero bytes, then try UTF-8, then Windows-1252."""
     with path.open("rb") as file:
         head = file.read(4096)
     marked = [encoding for mark, encoding in _MARKS if head.startswith(mark)]
+    if given is not None:
+        known = _known(given)
+        if marked and not known.startswith(marked[0].removesuffix("-sig")):
+            log.warning("%s is marked as %s, so it is not read as %s.", path.name, marked[0], given)
+        elif not marked and known != "utf-16":  # whose byte order is found below
+            return _checked(path, given)
     for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if not marked and high_bytes.count(0) > 0.6 * len(high_bytes) > 0:
             marked = [encoding]
-    for encoding in marked[:1] or ["utf-8", "cp1252"]:
-        if _is_text(path, encoding):
-            if encoding == "cp1252":
-                _refuse_damaged_utf8(path)
-                log.warning("%s is not UTF-8, so it is read as Windows-1252.", path.name)
-            return encoding
-    raise InputError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8, or as .xlsx.")
+    if marked or given:
+        return _checked(path, marked[0] if marked else "utf-16-le")
+    if _is_text(path, "utf-8"):
+        return "utf-8"
+    if not _is_text(path, "cp1252"):
+        raise InputError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252. If it is text, {_NAME_IT}.")
+    _refuse_damaged_utf8(path)
+    log.warning("%s is not UTF-8, so it is read as Windows-1252. If that garbles its text, %s.", path.name, _NAME_IT)
+    return "cp1252"
+
+
+def _known(encoding: str) -> str:
+    """Return Python's own name for an encoding of text."""
+    try:
+        "a".encode(encoding)
+    except (LookupError, TypeError, ValueError):
+        raise InputError(f"unknown encoding {encoding!r}. Give one such as utf-8, gbk, shift_jis or cp1251.") from None
+    return codecs.lookup(encoding).name
+
+
+def _checked(path: Path, encoding: str) -> str:
+    if _is_text(path, encoding):
+        return encoding
+    line = 0
+    with contextlib.suppress(UnicodeError), path.open(encoding=encoding, errors="replace") as file:
+        line = next((number for number, text in enumerate(file, 1) if "\ufffd" in text or "\0" in text), 0)
+    where = f" in line {line}" * bool(line)
+    raise InputError(f"{path} is not text in the encoding {encoding!r}{where}. Give another with --encoding.")
 
 
 def _refuse_damaged_utf8(path: Path) -> None:
@@ -74,7 +105,7 @@ def _refuse_damaged_utf8(path: Path) -> None:
         ]
     strays = [number for number, c in marks if "\udc80" <= c <= "\udcff"]
     if strays and 2 * len(strays) <= len(marks):
-        raise InputError(f"{path} is UTF-8 but for a stray byte in line {strays[0]}. Retype that line.")
+        raise InputError(f"{path} is UTF-8 but for a stray byte in line {strays[0]}. Retype that line, or {_NAME_IT}.")
 
 
 def _is_text(path: Path, encoding: str) -> bool:
@@ -87,6 +118,9 @@ def _is_text(path: Path, encoding: str) -> bool:
 
 def read_toml(source: PathLike, encoding: str | None = None) -> dict[str, Any]:
     path = check_file(source, MAX_TOML_BYTES)
+    # An encoding may be given for the sake of a study's table.
+    if encoding is not None and _known(encoding) and _is_text(path, "utf-8"):
+        encoding = None
     try:
         return tomllib.loads(path.read_text(find_encoding(path, encoding)).lstrip("\ufeff").rstrip("\x1a"))
     except InputError:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from jelsjax.files.documents import base_layers, read_scenario
+from jelsjax.files.documents import base_layers, read_one_row, read_scenario
 from jelsjax.files.text import FileOptions
 from jelsjax.model.types import Policy, Scenario
 from jelsjax.scenarios.cells import Results, price_cells, solve_cells
@@ -37,8 +37,10 @@ def load_values(
         layers = base_layers(source, "the scenario") if source and "parameters" in source else [source or {}]
     elif isinstance(source, str | os.PathLike):
         layers = read_scenario(source, FileOptions(sheet, decimal, encoding))
+    elif hasattr(source, "columns") or hasattr(source, "to_frame"):
+        layers = [read_one_row(source, FileOptions(sheet, decimal, encoding))]
     else:
-        raise InputError(f"a scenario is a file, a preset's name or a mapping of names, not {source!r}.")
+        raise InputError(f"a scenario is a file, a preset's name, a DataFrame or a mapping of names, not {source!r}.")
     values = check_values(*layers, changes)
     if source is None:
         log.info("The scenario is Example 1 of Alamri (2023)%s.", ", with your changes" if changes else "")
@@ -52,13 +54,20 @@ def scenario_keywords(arguments: Mapping[str, Any]) -> dict[str, Any]:
     return {name: arguments[name] for name in FileOptions._fields} | arguments["changes"]
 
 
-def check_cycles(cycle: str | Sequence[str]) -> np.ndarray:
+def check_cycles(cycle: Any) -> np.ndarray:
     """Return one cycle name as a 0-d array and several as a 1-d array, each once."""
-    if not isinstance(cycle, list | tuple | np.ndarray):
-        return np.array(choose("cycle", cycle, CYCLES))
-    if len(cycle) == 0:
+    given = np.asarray(cycle).tolist() if hasattr(cycle, "__array__") else cycle
+    if not isinstance(given, list | tuple):
+        return np.array(choose_word("cycle", given, CYCLES))
+    if len(given) == 0:
         raise InputError(f"give at least one cycle: {', '.join(CYCLES)}.")
-    return np.array(list(dict.fromkeys(choose("cycle", name, CYCLES) for name in cycle)))
+    return np.array(list(dict.fromkeys(choose_word("cycle", name, CYCLES) for name in given)))
+
+
+def choose_word(kind: str, word: object, choices: Sequence[str]) -> str:
+    """As `choose`, in any case."""
+    folded = word.strip().casefold() if isinstance(word, str) else word
+    return choose(kind, folded if isinstance(folded, str) and folded in choices else word, choices)
 
 
 def given_policy(arguments: Mapping[str, Any]) -> Policy | None:

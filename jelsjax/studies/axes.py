@@ -11,6 +11,7 @@ import numpy as np
 
 from jelsjax.files.documents import check_keys
 from jelsjax.scenarios.inputs import Values
+from jelsjax.scenarios.single import choose_word
 from jelsjax.vocabulary.errors import InputError, choose
 from jelsjax.vocabulary.parameters import ALIASES, PRODUCTION_MODES, describe
 
@@ -70,7 +71,7 @@ def _is_number(value: Any) -> bool:
 
 def number(value: Any, where: str) -> float:
     """Return a finite number from a study, or raise."""
-    if not _is_number(value):
+    if not _is_number(value := as_plain(value)):
         raise InputError(f"{where} must be a finite number, not {value!r}.")
     return float(value)
 
@@ -93,7 +94,7 @@ def axis_values(name: str, spec: Any, base: Values) -> dict[str, np.ndarray]:
     A relative change of `carbon_tax` gives all four taxes, each from its own base.
     """
     if describe(name).valid is None:
-        return {name: np.array([choose(name, word, PRODUCTION_MODES) for word in _items(name, spec)])}
+        return {name: np.array([choose_word(name, word, PRODUCTION_MODES) for word in _items(name, spec)])}
     if isinstance(spec, Mapping) and "relative" not in spec:
         return {name: _range(name, spec)}
     if isinstance(spec, Mapping):
@@ -108,14 +109,22 @@ def axis_values(name: str, spec: Any, base: Values) -> dict[str, np.ndarray]:
     return {name: np.array(items, float)}
 
 
+def as_plain(spec: Any) -> Any:
+    """Return an array of any library, such as a result's coordinate, as a list. Anything else stays as it is."""
+    if hasattr(spec, "tolist"):
+        return spec.tolist()
+    return np.asarray(spec).tolist() if hasattr(spec, "__array__") else spec
+
+
 def _items(name: str, spec: Any) -> list[Any]:
-    items = spec.tolist() if hasattr(spec, "tolist") else spec
+    items = as_plain(spec)
     if not isinstance(items, list | tuple | range) or not 0 < len(items) <= MAX_POINTS:
         raise InputError(
             f"{name} needs a list of 1 to {MAX_POINTS:,} values, or a range such as "
             f"{{ start = 1, stop = 2, num = 11 }}, not {str(spec)[:60]}. A single value goes under [parameters]."
         )
-    return list(items)
+    # A list may be of a coordinate's elements.
+    return [item if isinstance(item, float | int | str) else as_plain(item) for item in items]
 
 
 def _range(name: str, spec: Mapping[str, Any]) -> np.ndarray:
@@ -145,8 +154,8 @@ def _steps(start: Fraction, step: Fraction, points: int) -> np.ndarray:
 
 
 def _changes(name: str, spec: Mapping[str, Any]) -> list[Fraction]:
-    relative = check_keys(spec, ("relative", "num"), name)["relative"]
-    if isinstance(relative, list | tuple | np.ndarray):
+    relative = as_plain(check_keys(spec, ("relative", "num"), name)["relative"])
+    if isinstance(relative, list | tuple):
         if "num" in spec:
             raise InputError(f"{name}: num goes with one relative change, not with a list of them.")
         return [share_of_base(name, change) for change in _items(name, relative)]

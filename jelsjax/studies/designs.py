@@ -1,32 +1,26 @@
 """The sections of a study, each read into axes."""
 
 import re
-import unicodedata
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from jelsjax.files.documents import check_keys
-from jelsjax.files.headers import look_alike
-from jelsjax.files.tables import read_table
+from jelsjax.files.text import FileOptions
 from jelsjax.scenarios.inputs import Values
 from jelsjax.studies.axes import Axis, Listed, axis_values
 from jelsjax.studies.samples import read_sample
-from jelsjax.vocabulary.errors import InputError, choose
-from jelsjax.vocabulary.parameters import CYCLES, is_input, step_of
+from jelsjax.studies.table_axis import RESERVED, empty_cell, table_axis
+from jelsjax.vocabulary.errors import InputError
+from jelsjax.vocabulary.parameters import PRODUCTION_MODES, is_input
 from jelsjax.vocabulary.results import RESULTS
 
-#: Names that Datasets use for their own dimensions and coordinates.
-RESERVED = ("cycle", "row", "sample", "case", "varied", "parameter", "output", "limit", "shipment", "event")
 
-
-def read_axes(document: Mapping[str, Any], base: Values) -> list[Axis]:
+def read_axes(document: Mapping[str, Any], base: Values, options: FileOptions) -> list[Axis]:
     """Return the axes of a study, slowest first."""
     axes: list[Axis] = []
     if "table" in document:
-        axes.append(table_axis(document["table"], base))
+        axes.append(table_axis(document["table"], base, options))
     if "sample" in document:
         axes.append(read_sample(document["sample"], base))
     if "one_at_a_time" in document:
@@ -77,76 +71,13 @@ def _one_at_a_time(section: Mapping[str, Any], base: Values) -> Listed:
     changes = {name: axis_values(name, spec, base) for name, spec in section.items()}
     lengths = [len(next(iter(values.values()))) for values in changes.values()]
     varied = np.repeat(np.array(["base", *changes], object), [1, *lengths])
-    coords = {"varied": varied}
+    coords, words = {"varied": varied}, np.array(PRODUCTION_MODES).dtype
     for name, values in changes.items():
         for part, array in values.items():
-            unchanged = np.full(len(varied), _empty_cell(part, base), "U7" if part == "production" else float)
+            unchanged = np.full(len(varied), empty_cell(part, base), words if part == "production" else float)
             coords.setdefault(part, unchanged)[varied == name] = array
     if "carbon_tax" in coords:  # a single tax must not undo the shorthand in the shorthand's own cases
         for name in coords:
             if name.startswith("carbon_tax_"):
                 coords[name] = np.where(varied == "carbon_tax", coords["carbon_tax"], coords[name])
     return Listed("case", len(varied), coords)
-
-
-def _empty_cell(name: str, base: Values) -> Any:
-    """What stands for the base value: itself, NaN for a shorthand, and no charge for a step that it lacks."""
-    if name not in base and step_of(name):
-        return np.inf if "limit" in name else 0.0
-    return base.get(name, np.nan)
-
-
-def table_axis(spec: Any, base: Values, plan: bool = False) -> Listed:
-    """Read [table]: a file's `path`, `sheet` and `decimal`, or columns given directly."""
-    if hasattr(spec, "columns"):  # a DataFrame
-        spec = {str(name): spec[name].tolist() for name in spec.columns}
-    if not isinstance(spec, Mapping):
-        spec = {"path": spec}
-    if "path" not in spec:
-        return _direct_table(spec, base, plan)
-    check_keys(spec, ("path", "sheet", "decimal", "encoding"), "[table]")
-    if not isinstance(spec["path"], str | Path):
-        raise InputError(f"[table] path must be a file's name, not {spec['path']!r}.")
-    table = read_table(
-        spec["path"], sheet=spec.get("sheet"), decimal=spec.get("decimal"), encoding=spec.get("encoding"), plan=plan
-    )
-    coords = dict(table.inputs)
-    for name, blank in table.blanks.items():
-        if name != "cycle":
-            coords[name][blank] = _empty_cell(name, base)
-    for name, blank in table.blanks.items():
-        if name.startswith("carbon_tax_") and "carbon_tax" in coords:
-            shared = coords["carbon_tax"]
-            coords[name] = np.where(blank & ~np.isnan(shared), shared, coords[name])
-        if step_of(name) and name not in base:  # half a step is no step to guess at
-            other = name.replace("limit", "charge") if "limit" in name else name.replace("charge", "limit")
-            coords[name][blank & ~table.blanks.get(other, np.False_)] = np.nan
-    return _with_labels(coords, table.labels)
-
-
-def _direct_table(columns: Mapping[str, Any], base: Values, plan: bool) -> Listed:
-    coords, labels = {}, {}
-    for name, cells in columns.items():
-        if name == "cycle" and not plan:
-            coords[name] = np.array([choose("cycle", cycle, CYCLES) for cycle in np.ravel(cells).tolist()])
-        elif is_input(name) or (
-            name != "cycle" and np.asarray(cells).dtype.kind in "if" and name not in RESULTS and look_alike(name)
-        ):
-            coords |= axis_values(name, cells, base)
-        else:
-            labels[name] = np.array([str(cell) for cell in np.ravel(np.array(cells, object))], object)
-    if not coords or len({len(array) for array in (coords | labels).values()}) != 1:
-        raise InputError("[table] needs a path, or parameter columns of one length.")
-    return _with_labels(coords, labels)
-
-
-def _with_labels(coords: dict[str, np.ndarray], labels: Mapping[str, np.ndarray]) -> Listed:
-    """Add labels under names that Zarr and NetCDF accept, and keep each header as the long name."""
-    named: dict[str, np.ndarray] = {}
-    headers = {}
-    for header, cells in labels.items():
-        name = re.sub(r"\W+", "_", unicodedata.normalize("NFC", header)).strip("_")[:60] or "label"
-        while name.lower() in (*RESULTS, *RESERVED, *map(str.lower, named)) or is_input(name):
-            name = f"label_{name}"
-        named[name], headers[name] = cells, name if header in RESULTS else header
-    return Listed("row", len(next(iter((named | coords).values()))), named | coords, headers)

@@ -5,21 +5,25 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import pandas as pd
 import xarray as xr
 
 from jelsjax.files.documents import STUDY_KEYS, base_layers, is_toml
-from jelsjax.files.text import FileOptions, read_toml
+from jelsjax.files.frames import is_column, is_frame, is_list_of_rows
+from jelsjax.files.names import INPUT_NAMES
+from jelsjax.files.text import FileOptions, expanded, read_toml
 from jelsjax.results.datasets import is_stored_result, opened
 from jelsjax.scenarios.inputs import Values, check_value, merge
 from jelsjax.studies.axes import Axis
 from jelsjax.studies.designs import read_axes
 from jelsjax.studies.from_result import study_of
 from jelsjax.studies.study import Study, assemble
+from jelsjax.studies.table_axis import names_a_file
 from jelsjax.vocabulary.errors import InputError, log
 from jelsjax.vocabulary.parameters import ALIASES
 
 #: A study file, a table, a mapping laid out like a study file, or an earlier result.
-StudySource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | xr.Dataset | None
+StudySource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | xr.Dataset | pd.DataFrame | None
 
 #: A section of a study, laid out as in its file.
 Section: TypeAlias = Mapping[str, Any] | None
@@ -44,7 +48,7 @@ def load_study(
     settings = {key: value for key, value in changes.items() if key in STUDY_KEYS and value is not None}
     parameters = {**base_layers({"parameters": settings.pop("parameters", {})}, "the study")[-1]}
     parameters |= {key: value for key, value in changes.items() if key not in STUDY_KEYS}
-    study = _read(source, settings, parameters, {"sheet": sheet, "decimal": decimal, "encoding": encoding})
+    study = _read(source, settings, parameters, FileOptions(sheet, decimal, encoding))
     point_out_varied(parameters, study.axes)
     return study
 
@@ -58,48 +62,66 @@ def point_out_varied(changes: Values, axes: tuple[Axis, ...]) -> None:
                 log.warning("%s varies along %s, so the value given for it is only its base.", name, axis.dim)
 
 
-def _read(source: StudySource, settings: dict[str, Any], parameters: Values, reading: dict[str, Any]) -> Study:
+def _read(source: StudySource, settings: dict[str, Any], parameters: Values, reading: FileOptions) -> Study:
     if isinstance(source, xr.Dataset) or (isinstance(source, str | os.PathLike) and is_stored_result(source)):
         with opened(source) as result:
             return study_of(result, settings, parameters)
-    document, where = _document(source, reading["encoding"])
+    document, where = _document(source, reading.encoding)
     document = {**document, **settings}
     if "table" in document:
         document["table"] = _located(document["table"], Path() if "table" in settings else Path(where).parent, reading)
-    elif given := [key for key, value in reading.items() if value is not None and key != "encoding"]:
+    elif given := [key for key, value in reading._asdict().items() if value is not None and key != "encoding"]:
         raise InputError(f"{' and '.join(given)} can only apply to a table, and the study has none.")
     layers = [*base_layers(document, where), parameters]
     # Bounds may cross in the base and be set right by an axis, so each cell is judged on its own.
     base = merge(*({name: check_value(name, value) for name, value in layer.items()} for layer in layers))
     preset = f"the {document['preset']} preset" if "preset" in document else "Example 1"
     log.info("Parameters that are not given are those of %s.", preset)
-    return assemble(document, base, read_axes(document, base))
+    return assemble(document, base, read_axes(document, base, reading))
 
 
-def _located(table: Any, folder: Path, reading: dict[str, Any]) -> Any:
-    """Give a table's file its path from here, and the options to read it with."""
+def _located(table: Any, folder: Path, reading: FileOptions) -> Any:
+    """Give a table's file its path from here, and record the options to read it with."""
     spec = {"path": table} if isinstance(table, str | os.PathLike) else table
-    if not isinstance(spec, dict) or not isinstance(spec.get("path"), str | os.PathLike):
+    if not names_a_file(spec) or not isinstance(spec["path"], str | os.PathLike):
         return spec
-    options = {key: value for key, value in reading.items() if value is not None}
-    return {**spec, "path": str(folder / Path(spec["path"]).expanduser()), **options}
+    options = {key: value for key, value in reading._asdict().items() if value is not None}
+    return {**spec, "path": str(folder / expanded(spec["path"])), **options}
 
 
 def load_cells(source: Any, **changes: Any) -> Study:
     """Read a study, or a scenario as a study of its cycles alone."""
-    if isinstance(source, dict) and not source.keys() & set(STUDY_KEYS):
+    if isinstance(source, dict) and not source.keys() & set(STUDY_KEYS) and not _is_table(source):
         source = {"parameters": source}
-    elif isinstance(source, str) and not Path(source).suffix and not Path(source).is_file():
+    elif isinstance(source, str) and not Path(source).suffix and not expanded(source).is_file():
         source = {"preset": source}
     return load_study(source, **changes)
 
 
+def _is_table(source: Any) -> bool:
+    """A mapping is a table if it has columns and no sections. A label may have a setting's name, such as `title`."""
+    if not isinstance(source, Mapping):
+        return is_frame(source) or is_list_of_rows(source)
+    if any(name in STUDY_KEYS and not is_column(value) for name, value in source.items()):
+        return False
+    return any(_holds_cells(name, value) for name, value in source.items() if name not in STUDY_KEYS)
+
+
+def _holds_cells(name: object, value: Any) -> bool:
+    """`DataFrame.to_dict` gives each column as a mapping, which must not be taken for a misspelt section."""
+    if isinstance(value, Mapping):
+        return bool(INPUT_NAMES.recognise(name)) or any(not isinstance(row, str) for row in value)
+    return is_column(value)
+
+
 def _document(source: Any, encoding: str | None) -> tuple[Mapping[str, Any], str]:
     """Return a study's sections, and its file or a name for it."""
+    if _is_table(source):
+        return {"table": source}, "the study"
     if source is None or isinstance(source, Mapping):
         return source or {}, "the study"
-    if hasattr(source, "columns"):
-        return {"table": source}, "the study"
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f"a study is a file, a mapping or a result, not {source!r}.")
-    return (read_toml(source, encoding), str(source)) if is_toml(source) else ({"table": source}, "the study")
+        raise InputError(f"a study is a file, a mapping, a table or a result, not {source!r}.")
+    if is_toml(source):
+        return read_toml(source, encoding), str(expanded(source))
+    return {"table": source}, "the study"

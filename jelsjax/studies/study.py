@@ -11,7 +11,8 @@ import numpy as np
 from jelsjax.scenarios.cells import check_settings
 from jelsjax.scenarios.inputs import Values, check_values, merge
 from jelsjax.scenarios.single import check_cycles
-from jelsjax.studies.axes import Axis, Listed
+from jelsjax.studies.axes import Axis, Listed, as_plain
+from jelsjax.studies.table_axis import names_a_file
 from jelsjax.vocabulary.errors import InputError, choose, log
 from jelsjax.vocabulary.parameters import ALIASES, DEFAULT_CYCLES, DEFAULT_GAP, is_input
 from jelsjax.vocabulary.results import RESULTS
@@ -88,17 +89,18 @@ def assemble(document: Mapping[str, Any], base: dict[str, Any], axes: list[Axis]
     wanted = [choose("result", name, RESULTS) for name in _listed(document.get("results", list(RESULTS)))]
     results = tuple(name for name in RESULTS if name in (*wanted, "status", "reason"))
     record = {**document, "format_version": FORMAT_VERSION, "parameters": base}
-    if (isinstance(table := record.get("table"), Mapping) and "path" not in table) or hasattr(table, "columns"):
+    if "table" in record and not names_a_file(record["table"]):
         del record["table"]  # its rows are in the coordinates
     return Study(base, tuple(axes), method, gap, results, json.loads(json.dumps(record, default=_plain)))
 
 
 def _listed(names: Any) -> list[Any]:
-    return list(names) if isinstance(names, list | tuple | np.ndarray) else [names]
+    return list(names) if isinstance(names := as_plain(names), list | tuple) else [names]
 
 
 def _plain(value: Any) -> Any:
-    return value.tolist() if hasattr(value, "tolist") else list(value) if isinstance(value, range) else str(value)
+    plain = list(value) if isinstance(value, range) else as_plain(value)
+    return str(value) if plain is value else plain
 
 
 def _for_each_cycle(rows: Listed, blank: np.ndarray, cycles: np.ndarray) -> Listed:

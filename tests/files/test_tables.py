@@ -8,9 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jelsjax
-from jelsjax.files import sheets
+from jelsjax.files import delimited, sheets, tables
+from jelsjax.files.names import Names
 from jelsjax.files.numbers import read_number
 from jelsjax.files.tables import read_table
+from jelsjax.vocabulary.parameters import Parameter, describe
 
 CLEAN = """site,demand,lead_time,order_cost,emission_a_green,green_share_max
 Zürich,1200,0.08,1400.5,3e-7,0.85
@@ -139,11 +141,6 @@ def test_labels_that_are_symbols_or_results_are_labels():
     assert read("status,reason,lot_size\nopen,x,600\n").inputs["lot_size"].tolist() == [600]
 
 
-def test_a_row_of_totals_gets_a_notice(caplog):
-    read("site,demand\na,900\nTotal,900\n")
-    assert "labelled 'Total'" in caplog.text
-
-
 def test_every_bad_cell_is_named_at_once():
     with pytest.raises(jelsjax.InputError) as error:
         read("demand,t,cycle\nlots,0.1,first\n\n5%,#N/A,frist\n1,0,5,first\n")
@@ -183,10 +180,11 @@ def test_a_bad_table_is_refused_with_its_cause(content, message):
 
 
 @pytest.mark.parametrize(
-    ("limit", "message"), [("MAX_TABLE_BYTES", "bytes, above the limit"), ("MAX_ROWS", "more than 10 rows")]
+    ("module", "limit", "message"),
+    [(sheets, "MAX_TABLE_BYTES", "bytes, above the limit"), (tables, "MAX_ROWS", "more than 10 rows")],
 )
-def test_limits(limit, message, monkeypatch):
-    monkeypatch.setattr(sheets, limit, 10)
+def test_limits(module, limit, message, monkeypatch):
+    monkeypatch.setattr(module, limit, 10)
     with pytest.raises(jelsjax.InputError, match=message):
         read("demand\n" + "1\n" * 500)
 
@@ -223,3 +221,52 @@ def test_what_is_no_number(text):
 def test_toml_as_windows_saves_it(encoding):
     Path("scenario.toml").write_bytes(("# Zürich\n" + jelsjax.init("market")).replace("\n", "\r\n").encode(encoding))
     assert jelsjax.solve("scenario.toml").identical(jelsjax.solve("market"))
+
+
+@pytest.mark.parametrize("encoding", ["gbk", "shift_jis", "utf-16-le", "utf-8-sig"])
+def test_an_encoding_can_be_named(encoding):
+    content = "site,demand\n上海,800\n".encode(encoding)
+    named = {"utf-16-le": "utf-16", "utf-8-sig": "UTF8"}.get(encoding, encoding)
+    assert read(content, encoding=named).labels["site"].tolist() == ["上海"]
+
+
+def test_a_guessed_or_wrong_encoding_names_the_option(caplog):
+    content = "site,demand\n上海工厂,800\n".encode("gbk")
+    read(content)
+    assert "--encoding gbk" in caplog.text
+    with pytest.raises(jelsjax.InputError, match=r"'utf-8' in line 2.*--encoding"):
+        read(content, encoding="utf-8")
+    with pytest.raises(jelsjax.InputError, match="unknown encoding 'base64'"):
+        read(content, encoding="base64")
+    assert read("site,demand\n上海,800\n".encode("utf-8-sig"), encoding="gbk").labels["site"].tolist() == ["上海"]
+
+
+def test_a_study_in_utf8_may_have_a_table_in_another_encoding_under_home(monkeypatch):
+    monkeypatch.setenv("HOME", str(Path("home").resolve()))
+    Path("home").mkdir()
+    Path("home/sites").write_bytes("site,demand\n上海,800\n".encode("gbk"))
+    Path("home/study.toml").write_text('title = "工厂"\ntable = "sites"\ncycles = ["FIRST"]', "utf-8")
+    result = jelsjax.sweep("~/study.toml", encoding="gbk")
+    assert (result.attrs["title"], result["site"].item()) == ("工厂", "上海")
+    for run, name in ((jelsjax.solve, "cost"), (jelsjax.regret, "optimal_cost")):
+        assert run("~/sites", encoding="gbk", cycle="First")[name].item() == pytest.approx(7492.14, abs=0.01)
+
+
+@pytest.mark.parametrize("odd", ["", "x,5", '"two\nlines",7,"8"', ' "a,b",7, "8"', '5" pipe,7,8', ",,"])
+def test_a_long_file_reads_the_same_in_blocks_of_any_size(odd, monkeypatch):
+    lines = [f'"site\n{i}",{i + 1}.125,{"" if i % 7 else i}' for i in range(1200)]
+    text = "\r\n".join(["site,demand,order_cost", *lines[:900], odd, *lines[900:]])
+    whole = read(text)
+    monkeypatch.setattr(delimited, "_BLOCK_CHARACTERS", 333)
+    np.testing.assert_equal(tuple(read(text)), tuple(whole))
+    assert whole.inputs["demand"][[0, -1]].tolist() == [1.125, 1200.125]
+    assert len(whole.labels["site"]) == 1200 + bool(odd.strip(","))
+    with pytest.raises(jelsjax.InputError, match="row 1203, column 'demand'"):
+        read(text + "\r\nlast,lots,1\r\n")
+
+
+def test_other_columns_than_the_models_can_be_asked_for():
+    names = Names({"production_rate": describe("production_rate"), "unit_cost": Parameter(None, "", "money", "")})
+    table = read("Trial runs\nrun;p;Unit cost;demand\n;t/h;€\na;900;2,5;1\n\nSource: invented\n", names=names)
+    np.testing.assert_equal(table.inputs, {"production_rate": [900], "unit_cost": [2.5]})
+    assert list(table.labels) == ["run", "demand"]

@@ -176,3 +176,12 @@ def test_chunks_cover_every_cell_once_and_in_order(shape, most):
         np.concatenate([numbers[tuple(r.values())].ravel() for r in chunks.regions()]).tolist()
         == numbers.ravel().tolist()
     )
+
+
+def test_an_axis_takes_any_array_and_words_in_any_case():
+    result = jelsjax.sweep(grid={"demand": [900, 1000], "production": ["GREEN"]}, cycles=["First"])
+    for kind in (lambda c: c, pd.Index, pd.Series, lambda c: c.variable, list):
+        grid = {name: kind(result[name]) for name in ("demand", "production")}
+        xr.testing.assert_identical(jelsjax.sweep(grid=grid, cycles=result["cycle"]).drop_attrs(), result.drop_attrs())
+    demands = result["demand"]
+    assert jelsjax.sweep(one_at_a_time={"demand": demands}, together={"x": {"order_cost": demands}})["cost"].size == 12

@@ -1,0 +1,125 @@
+"""What a column's header means: a known name however it is written, a misspelling of one, or a label."""
+
+import functools
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+
+from jelsjax.vocabulary.parameters import (
+    CYCLES,
+    INPUTS,
+    MAX_PENALTY_STEPS,
+    PRODUCTION_MODES,
+    Parameter,
+    describe,
+    step_parameters,
+)
+
+_UNIT = re.compile(r"\s*[(\[{](.*)[)\]}]\s*$", re.DOTALL)
+_STEP = re.compile(r"penalty(limit|charge)0*([1-9][0-9]{0,8})")
+
+
+def _words(header: str) -> list[str]:
+    return re.findall(r"[^\W_]+", header.casefold())
+
+
+def split_unit(header: str) -> tuple[str, str]:
+    """Return a header without the unit in brackets at its end, and that unit."""
+    plain = "".join(c for c in unicodedata.normalize("NFKC", header) if unicodedata.category(c) != "Cf")
+    unit = _UNIT.search(plain)
+    return (plain[: unit.start()] if unit else plain).strip(" \t\r\n#*:'\""), unit[1].strip() if unit else ""
+
+
+class Names:
+    """The columns that a reader looks for: those of numbers, as `declared`, and those that take one of some `words`."""
+
+    def __init__(self, declared: Mapping[str, Parameter], words: Mapping[str, Sequence[str]] | None = None) -> None:
+        self.declared, self.words = declared, words or {}
+        self._spellings = {"".join(_words(name)): name for name in (*declared, *self.words)}
+        self._symbols = {p.symbol: name for name, p in declared.items() if p.symbol}
+        self.recognise = functools.lru_cache(maxsize=4096)(self._recognise)
+
+    def describe(self, name: str) -> Parameter:
+        return self.declared[name]
+
+    def is_word(self, cell: object) -> bool:
+        return any(str(cell).strip().casefold() in choices for choices in self.words.values())
+
+    def _spelled(self, letters: str) -> str | None:
+        return self._spellings.get(letters)
+
+    @functools.cached_property
+    def _folded_symbols(self) -> dict[str, str]:
+        # A single letter counts only in its own case: `T` is not the lead time.
+        return {symbol.casefold(): name for symbol, name in self._symbols.items() if "_" in symbol}
+
+    def _recognise(self, header: object) -> str | None:
+        """Return the name that a header stands for."""
+        if not isinstance(header, str) or len(header) > 200 or not re.search(r"[^\W\d]", header):
+            return None
+        text = split_unit(header)[0]
+        # "Holding cost (buyer)" has part of its name in brackets, and may have a unit after them.
+        for spelling in (header, re.sub(r"[(\[][^(\[]*$", "", header), text):
+            if name := self._spelled("".join(_words(unicodedata.normalize("NFKC", spelling)))):
+                return name
+        return self._symbols.get(text) or self._folded_symbols.get("_".join(_words(text)))
+
+    def joined(self, *headers: str) -> str | None:
+        """Return the name that headers spell between them, as "Holding costs" does over "buyer"."""
+        words = [word for header in headers for word in _words(split_unit(header)[0])]
+        given = {word.removesuffix("s") for word in words} - {"line"}
+        matches = (name for name in self.declared if given == {word.removesuffix("s") for word in _words(name)})
+        return self._spelled("".join(words)) or next(matches, None)
+
+    def look_alike(self, header: str) -> str | None:
+        """Return the name that a header may be meant for: a slip or two away, reordered, cut short or with a tail."""
+        words = _words(split_unit(header)[0])
+        joined = "".join(words)
+        if not 4 <= len(joined) <= 60:
+            return None
+        slips = {name: _slips(joined, key) for key, name in self._spellings.items() if abs(len(key) - len(joined)) <= 2}
+        nearest = min(slips, key=slips.__getitem__, default=None)
+        if nearest and slips[nearest] <= (1 if len(nearest) <= 6 else 2):
+            return nearest
+        for name in self.declared:
+            parts = name.split("_")
+            cut_short = len(words) > 1 and set(words) <= set(parts)
+            tailed = words[:-1] == parts and words[-1] not in ("id", "no", "code", "key", "index", "year", "group")
+            if cut_short or (tailed and name not in self.words):
+                return name
+        return None
+
+
+class _InputNames(Names):
+    """The model's inputs, with penalty steps of any number, and `cycle`."""
+
+    def __init__(self) -> None:
+        super().__init__(INPUTS, {"cycle": CYCLES, "production": PRODUCTION_MODES})
+        steps = (step_parameters(step) for step in range(1, MAX_PENALTY_STEPS + 1))
+        self._symbols |= {p.symbol: name for step in steps for name, p in step.items()}
+        self._symbols |= {"t_l": "lead_time", "ξ": "green_share"}
+
+    def describe(self, name: str) -> Parameter:
+        return describe(name)
+
+    def _spelled(self, letters: str) -> str | None:
+        step = _STEP.fullmatch(letters)
+        return f"penalty_{step[1]}_{step[2]}" if step else super()._spelled(letters)
+
+
+INPUT_NAMES = _InputNames()
+
+
+def _slips(typed: str, meant: str) -> int:
+    """The letters to add, drop, change or swap with a neighbour to turn one word into the other."""
+
+    @functools.cache
+    def between(i: int, j: int) -> int:
+        if not i or not j:
+            return i + j
+        ways = [between(i - 1, j) + 1, between(i, j - 1) + 1, between(i - 1, j - 1) + (typed[i - 1] != meant[j - 1])]
+        if i > 1 and j > 1 and typed[i - 2 : i] == meant[j - 2 : j][::-1]:
+            ways.append(between(i - 2, j - 2) + 1)
+        return min(ways)
+
+    return between(len(typed), len(meant))

@@ -1,0 +1,130 @@
+"""What every source of a table is turned into: rows of cells, before any cell is given a meaning."""
+
+import datetime
+import decimal
+import itertools
+import numbers
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+
+from jelsjax.files.numbers import read_number
+
+MAX_TABLE_BYTES, MAX_ROWS, MAX_COLUMNS = 2 * 2**30, 10_000_000, 500
+
+#: A table's layout is told from this many rows.
+HEAD_ROWS = 400
+
+_BLOCK_ROWS = 2000
+
+#: Text, or a Number. An empty cell is "".
+Cell: TypeAlias = str | float
+
+#: A row's number in its source, and its cells.
+Row: TypeAlias = tuple[int, list[Cell]]
+
+#: A stretch of one column: a list of cells, an Arrow array of text, or one of numbers that is null where empty.
+Cells: TypeAlias = Any
+
+
+class Sheet(NamedTuple):
+    """Blank rows are kept, so that rows count true."""
+
+    #: What messages call the source.
+    name: str
+    rows: Iterator[list[Cell]]
+    #: What follows `rows` in a source that is faster to read by columns, in blocks of columns.
+    rest: Iterable[Sequence[Cells]] = ()
+    #: Whether 1.200 has a decimal point unless the table shows otherwise.
+    prefers_point: bool = False
+    #: Whether a row of empty cells is a scenario, in a source where it cannot be spacing.
+    keeps_blank_rows: bool = False
+    #: How many rows the source itself holds to be headers.
+    header_rows: int = 0
+
+
+class Number(float):
+    """A cell that is stored as a number, with the text that it shows as a label."""
+
+    __slots__ = ("text",)
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+class Uncalculated(str):
+    """A formula that no spreadsheet program has given a value."""
+
+    @property
+    def fault(self) -> str:
+        return f"{self[:100]} is a formula with no saved value: open the workbook in a spreadsheet program and save it"
+
+
+def to_cell(value: Any, text: str | None = None) -> Cell:
+    """Return a Python value as a cell. A number shows as `text`, if that is given."""
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(" ").removesuffix(" 00:00:00")
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | decimal.Decimal):
+        return "" if value is None else value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    # Its shortest decimal is what a narrow float such as 0.08 stands for.
+    number = Number(value if isinstance(value, float | numbers.Rational) else str(value))
+    number.text = text or str(value)
+    return number
+
+
+def workbook_cell(value: Any, digits: int = 0) -> Cell:
+    """As `to_cell`, where every number is a float and may be shown with leading zeros, up to so many `digits`."""
+    if isinstance(value, str):
+        return unescaped(value)
+    return to_cell(value, repr(value).removesuffix(".0").zfill(digits))
+
+
+def unescaped(text: str) -> str:
+    """Restore the control characters that a workbook spells out, such as the _x000D_ of a line break."""
+    return re.sub(r"_x(00[01][0-9A-Fa-f])_", lambda code: chr(int(code[1], 16)), text) if "_x" in text else text
+
+
+def as_list(cells: Cells) -> list[Cell]:
+    if not isinstance(cells, pa.Array):
+        return list(cells)
+    return cells.to_pylist() if pa.types.is_string(cells.type) else list(map(to_cell, cells.to_pylist()))
+
+
+def at(cells: Sequence[Cell], place: int) -> Cell:
+    return cells[place] if 0 <= place < len(cells) else ""
+
+
+def is_filled(cell: Cell) -> bool:
+    return not isinstance(cell, str) or bool(cell.strip())
+
+
+def is_number(cell: Cell) -> bool:
+    return not isinstance(cell, str) or any(way is not None for way in read_number(cell, share=True))
+
+
+class NumberedRows:
+    """A sheet's rows with their numbers: the `head` one by one, and the remainder in `blocks` of columns."""
+
+    def __init__(self, sheet: Sheet) -> None:
+        self.sheet, self.count = sheet, 0
+        self._rows = self._singly()
+        self.head = list(itertools.islice(self._rows, HEAD_ROWS))
+
+    def _singly(self) -> Iterator[Row]:
+        for cells in self.sheet.rows:
+            self.count += 1
+            if self.sheet.keeps_blank_rows or any(map(is_filled, cells)):
+                yield self.count, cells
+
+    def blocks(self, first: list[Row]) -> Iterator[tuple[np.ndarray, Sequence[Cells]]]:
+        rows = itertools.chain(first, self._rows)
+        while block := list(itertools.islice(rows, _BLOCK_ROWS)):
+            numbers, cells = zip(*block, strict=True)
+            yield np.array(numbers), list(itertools.zip_longest(*cells, fillvalue=""))
+        for columns in self.sheet.rest:
+            yield self.count + 1 + np.arange(len(columns[0])), columns
+            self.count += len(columns[0])

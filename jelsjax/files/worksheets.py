@@ -1,0 +1,176 @@
+"""The cells and merged ranges of each sheet, as xlsx, xls and ods files store them."""
+
+import functools
+import io
+import itertools
+import re
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, NamedTuple
+from xml.etree import ElementTree
+
+from jelsjax.files.rows import MAX_COLUMNS, MAX_ROWS, Cell, Uncalculated, is_filled, workbook_cell
+from jelsjax.vocabulary.errors import require
+
+
+class Merge(NamedTuple):
+    """The first and last row and column of a merged range, counted from 0."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+
+class Worksheet(NamedTuple):
+    title: str
+    visible: bool
+    read: Callable[[], tuple[Iterator[list[Cell]], list[Merge]]]
+
+
+def xlsx_sheets(path: Path, stack: ExitStack) -> list[Worksheet]:
+    openpyxl = require("openpyxl", "excel", "Reading a workbook")
+
+    @functools.cache
+    def book(saved_values: bool) -> Any:
+        return openpyxl.load_workbook(stack.enter_context(path.open("rb")), read_only=True, data_only=saved_values)
+
+    def cells(title: str, saved_values: bool) -> Iterator[Any]:
+        book(saved_values)[title].reset_dimensions()
+        return book(saved_values)[title].iter_rows()
+
+    def read(title: str) -> tuple[Iterator[list[Cell]], list[Merge]]:
+        ranges, has_formulas = _scan(book(True)[title])
+        bounds = map(openpyxl.utils.range_boundaries, ranges)
+        merges = [Merge(top - 1, left - 1, bottom - 1, right - 1) for left, top, right, bottom in bounds]
+        saved = cells(title, True)
+        pairs = zip(saved, cells(title, False), strict=True) if has_formulas else ((row, row) for row in saved)
+        return ([_xlsx_cell(*cell, awaited) for cell in zip(*pair, strict=True)] for pair in pairs), merges
+
+    # A library that cannot calculate stores 0 for each formula, and asks the next program to do it.
+    with zipfile.ZipFile(path) as archive:
+        settings = [archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml")]
+    awaited = any(re.search(rb"""fullCalcOnLoad=["'](1|true)""", text) for text in settings)
+    return [
+        Worksheet(sheet.title, sheet.sheet_state == "visible", functools.partial(read, sheet.title))
+        for sheet in book(True).worksheets
+    ]
+
+
+def _scan(sheet: Any) -> tuple[set[str], bool]:
+    """Return a sheet's merged ranges, which openpyxl does not show while it streams, and whether it has formulas."""
+    ranges, has_formulas, text = set(), False, b""
+    with sheet._get_source() as xml:
+        while block := xml.read(2**20):
+            text = text[-200:] + block
+            ranges.update(re.findall(rb"""mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)["']""", text))
+            has_formulas = has_formulas or bool(re.search(rb"<(\w+:)?f[\s/>]", text))
+    return {found.decode() for found in ranges}, has_formulas
+
+
+def _xlsx_cell(saved: Any, written: Any, calculation_awaited: bool) -> Cell:
+    if written.data_type == "f":
+        unsaved = saved.value is None and saved.data_type == "n"
+        if unsaved or (calculation_awaited and not saved.value):
+            return Uncalculated(getattr(written.value, "text", written.value))
+    if saved.value is None:
+        return ""
+    return workbook_cell(saved.value, _padded_to(saved.number_format))
+
+
+def _padded_to(number_format: str | None) -> int:
+    """The digits that a format such as 000 shows."""
+    return len(number_format) if number_format and not number_format.strip("0") else 0
+
+
+def xls_sheets(path: Path) -> list[Worksheet]:
+    xlrd = require("xlrd", "excel", "Reading an .xls workbook")
+    book = xlrd.open_workbook(file_contents=path.read_bytes(), formatting_info=True, logfile=io.StringIO())
+    # A library that cannot calculate stores empty text for each formula, and signs with no user's name.
+    from_a_library = book.user_name in ("", "None")
+
+    def cell_of(cell: Any) -> Cell:
+        if cell.ctype == xlrd.XL_CELL_NUMBER:
+            shown = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+            return workbook_cell(cell.value, _padded_to(shown and shown.format_str))
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return workbook_cell(xlrd.xldate_as_datetime(cell.value, book.datemode))
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code.get(cell.value, "#N/A")
+        if cell.ctype == xlrd.XL_CELL_TEXT and not cell.value and from_a_library:
+            return Uncalculated("the cell")
+        return workbook_cell(bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value)
+
+    def read(sheet: Any) -> tuple[Iterator[list[Cell]], list[Merge]]:
+        merges = [Merge(top, left, below - 1, beyond - 1) for top, below, left, beyond in sheet.merged_cells]
+        return (list(map(cell_of, row)) for row in sheet.get_rows()), merges
+
+    return [Worksheet(sheet.name, not sheet.visibility, functools.partial(read, sheet)) for sheet in book.sheets()]
+
+
+_OFFICE, _STYLE, _TABLE, _TEXT = (
+    f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("office", "style", "table", "text")
+)
+_CALC_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
+
+
+def ods_sheets(path: Path) -> list[Worksheet]:
+    """Read straight from the XML, which alone shows merged ranges, errors and formulas with no value."""
+    with zipfile.ZipFile(path) as archive, archive.open("content.xml") as xml:
+        content = ElementTree.parse(xml)
+    hidden = {
+        style.get(f"{_STYLE}name")
+        for style in content.iter(f"{_STYLE}style")
+        if style.find(f"{_STYLE}table-properties[@{_TABLE}display='false']") is not None
+    }
+    return [
+        Worksheet(t.get(f"{_TABLE}name", ""), t.get(f"{_TABLE}style-name") not in hidden, functools.partial(_ods, t))
+        for t in content.iterfind(f".//{_OFFICE}spreadsheet/{_TABLE}table")
+    ]
+
+
+def _ods(table: ElementTree.Element) -> tuple[Iterator[list[Cell]], list[Merge]]:
+    def times(element: ElementTree.Element, what: str) -> int:
+        return min(int(element.get(f"{_TABLE}number-{what}", 1)), 2 * (MAX_ROWS if "rows" in what else MAX_COLUMNS))
+
+    runs, merges, top = [], [], 0
+    for row in table.iter(f"{_TABLE}table-row"):
+        cells: list[Cell] = []
+        repeats = times(row, "rows-repeated")
+        for cell in row:
+            down, across = times(cell, "rows-spanned") - 1, times(cell, "columns-spanned") - 1
+            if down or across:
+                merges += [Merge(i, len(cells), i + down, len(cells) + across) for i in range(top, top + repeats)]
+            cells += [_ods_cell(cell) if cell.tag == f"{_TABLE}table-cell" else ""] * times(cell, "columns-repeated")
+        while cells and not is_filled(cells[-1]):
+            cells.pop()
+        runs.append((cells, repeats))
+        top += repeats
+    while runs and not runs[-1][0]:  # formatting may run on for a million empty rows
+        runs.pop()
+    return map(list, itertools.chain.from_iterable(itertools.starmap(itertools.repeat, runs))), merges
+
+
+def _ods_cell(cell: ElementTree.Element) -> Cell:
+    kind, lines = cell.get(f"{_OFFICE}value-type"), cell.findall(f"{_TEXT}p")
+    text = "\n".join(map(_ods_text, lines))
+    # A program that calculates a formula also saves the text that it shows.
+    if (formula := cell.get(f"{_TABLE}formula")) and not lines and cell.get(f"{_OFFICE}value", "0") == "0":
+        return "" if kind == "string" else Uncalculated(formula.removeprefix("of:"))
+    if cell.get(_CALC_TYPE) == "error":
+        return text
+    if kind in ("float", "percentage", "currency"):
+        return workbook_cell(float(cell.attrib[f"{_OFFICE}value"]), len(text) if re.fullmatch(r"0\d+", text) else 0)
+    if kind == "date":
+        return cell.attrib[f"{_OFFICE}date-value"].replace("T", " ").removesuffix(" 00:00:00")
+    if kind == "boolean":
+        return cell.attrib[f"{_OFFICE}boolean-value"].capitalize()
+    return cell.get(f"{_OFFICE}string-value") or text
+
+
+def _ods_text(element: ElementTree.Element) -> str:
+    spaces = " " * min(int(element.get(f"{_TEXT}c", 1)), 1000)
+    own = {f"{_TEXT}s": spaces, f"{_TEXT}tab": "\t", f"{_TEXT}line-break": "\n"}.get(element.tag, element.text or "")
+    return own + "".join(_ods_text(child) + (child.tail or "") for child in element)

@@ -1,0 +1,152 @@
+"""Headers of several rows, units, totals and notes. Each table is read from its file, and through pandas."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import jelsjax
+from jelsjax.files.tables import read_table
+
+
+@pytest.fixture(params=["file", "frame"])
+def read(request):
+    def run(text):
+        width = max(line.count(",") for line in text.splitlines())
+        Path("table.csv").write_text(text, "utf-8")
+        if request.param == "file":
+            return read_table("table.csv")
+        padded = "".join(line + "," * (width - line.count(",")) + "\n" for line in text.splitlines())
+        Path("table.csv").write_text(padded, "utf-8")
+        return read_table(pd.read_csv("table.csv", keep_default_na=False, na_values=[""], skip_blank_lines=False))
+
+    return run
+
+
+def lists(columns):
+    return {name: array.tolist() for name, array in columns.items()}
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "site,demand,Costs,\n,,order_cost,holding_cost_buyer",
+        "Where,Sales,Costs,\nsite,demand,order_cost,holding_cost_buyer",
+        "site,Demand,Order,Holding cost\n,,cost,buyer",
+        "site,demand,Buyer,\n,,order cost,holding costs",
+        "site,demand,order_cost,holding_cost_buyer\n,d,S_b,h_b",
+        "site,demand,order_cost,holding_cost_buyer\n,items/month,$,$/item/month",
+        "site,demand,order_cost,holding_cost_buyer\nUnit,t,EUR,-",
+        "site,demand,order_cost,holding_cost_buyer\n,kpl,markka,markka",
+        "Plan for 2026\nsite,demand,Costs,\n,,order_cost,holding_cost_buyer\n,[件],[元],[元]",
+        ",Sales,Costs,Costs\n,demand,order_cost,holding_cost_buyer\nsite,,,",
+        "site,demand,order_cost,Holding cost (buyer) [$]",
+        "Production, second draft\nsite,demand,order_cost,holding_cost_buyer",
+    ],
+)
+def test_headers_of_several_rows(read, header):
+    table = read(f"{header}\nA,800,300,2\nB,900,350,4\n")
+    assert lists(table.inputs) == {"demand": [800, 900], "order_cost": [300, 350], "holding_cost_buyer": [2, 4]}
+    assert lists(table.labels) == {"site": ["A", "B"]}
+
+
+def test_a_group_and_its_parts_spell_one_name_each(read):
+    table = read("demand,Carbon tax,\n,green,regular\n800,1,2\n")
+    assert lists(table.inputs) == {"demand": [800], "carbon_tax_green": [1], "carbon_tax_regular": [2]}
+
+
+def test_units_are_named_and_only_percent_is_converted(read, caplog):
+    table = read("weight,demand,lead_time,green_share_max\nt,t,d,%\n5,800,2,85\n")
+    assert lists(table.inputs) == {"demand": [800], "lead_time": [2], "green_share_max": [0.85]}
+    assert "not converted: 'demand (t)', 'lead_time (d)'" in caplog.text
+
+
+@pytest.mark.parametrize("row", ["A,tbd", "A,n/a", ",#DIV/0!", "A,800 items", "A,lots"])
+def test_a_bad_first_row_is_not_taken_for_units(read, row):
+    with pytest.raises(jelsjax.InputError, match="row 2, column 'demand'"):
+        read(f"site,demand\n{row}\nB,900\n")
+
+
+@pytest.mark.parametrize(
+    "footer",
+    [
+        "Total,1100,\n\nSource: planning office",
+        "Summe,1100,700\nQuelle: Planung, 2024",
+        "合计,1100,700\n资料来源：计划部",
+        "Total général,1100,350",
+        "Total (all sites),1100,700",
+        ",1100,700",
+        ",1100,",
+        "Total,1100,700\nAverage,550,350",
+        "Total,,",
+        "* provisional\n(1) before tax",
+        "Heimild: Hagstofa",
+        "Source:,planning office",
+        "All figures are provisional.",
+        "\nPrepared by the planning office\nMarch",
+    ],
+)
+def test_totals_and_notes_are_left_out_with_a_notice(read, footer, caplog):
+    table = read(f"site,demand,order_cost\nA,500,300\nB,600,400\n{footer}\n")
+    assert lists(table.inputs) == {"demand": [500, 600], "order_cost": [300, 400]}
+    assert (lists(table.labels), table.blanks) == ({"site": ["A", "B"]}, {})
+    assert f"left out: row {4 + footer.startswith(chr(10))}" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "A,500,1\nB,600,2\nNorth total,1100,3\nC,900,5\nSouth total,900,5\nGrand total,2000,8",
+        "A,500,1\nB,600,2\n,1100,3\nC,900,5\nTotal,2000,8",
+        "Total,2000,8\nA,500,1\nB,600,2\nC,900,5",
+        "A,500,1\nB,600,2\nC,900,5\nJumla,2000,8",
+    ],
+)
+def test_subtotals_and_totals_in_a_language_that_is_not_listed(read, rows):
+    assert read(f"site,demand,order_cost\n{rows}\n").inputs["demand"].tolist() == [500, 600, 900]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "site,demand\nA,500\nB,600\nC,1100",
+        "site,demand\nOslo,500\nBergen,600\nTromsø,1100",
+        "site,demand,order_cost\nSite 1,500,1\nSite 2,600,2\nSite 3,900,5\nSite 4,2000,8",
+        "demand,order_cost\n100,10\n200,20\n300,30",
+        "site,demand\nlow,800\nmean,1000\nhigh,1200",
+        "site,demand\nShell,800\nTotal,950\nBP,700\nTotal France,600",
+        "site,demand\nA,500\nB,600\nC,",
+        "site,demand\nPlan 1: low,500\nPlan 2: high,600\nPlan 3: base,",
+        "site,demand\nA,\nB,600\nSummerville,600",
+        "varied,demand\norder_cost,\nlead_time,600",
+        "site,demand,production\nA,,green\nB,600,\nC,,regular",
+    ],
+)
+def test_a_real_row_is_kept(read, text):
+    assert len(read(text).inputs["demand"]) == text.count("\n")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("site,demand\nA,500\nB,600\nTotal,1500", "row 4: it is labelled 'Total', but is not the sum"),
+        ("demand,order_cost\n500,300\n600,400\n1100,700", "row 4: it is the sum of the rows above"),
+        ("site,demand\nA,500\nB,600\n\nDraft", "row 5: 'Draft' has no values"),
+        ("site,demand\nA,500\nB,600\n\nHeimild: Hagstofa, 2024", "row 5: 'Heimild: Hagstofa' may be a note"),
+        ("site,demand\nA,500\nB,600\nC,tbd", "row 4, column 'demand'"),
+    ],
+)
+def test_a_row_that_cannot_be_told_is_refused(read, text, message):
+    with pytest.raises(jelsjax.InputError, match=message):
+        read(text)
+
+
+def test_a_long_table_may_have_totals_too(read):
+    group = "".join(f"site {i},{i}\n" for i in range(1, 1501)) + "Subtotal,1125750\n"
+    assert len(read(f"site,demand\n{group}{group},2251500\n\nSource: invented\n").inputs["demand"]) == 3000
+
+
+def test_a_plan_has_no_cycles_for_its_footer():
+    Path("plan.csv").write_text("site,demand\nA,500\nB,600\nTotal,1100\n\nSource: planning office\n")
+    assert jelsjax.plan("plan.csv")["site"].to_numpy().tolist() == ["A", "B"]
+    assert jelsjax.sweep("plan.csv", cycle="first")["cost"].round(2).to_numpy().tolist() == [[4958.36], [5863.75]]
