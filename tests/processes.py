@@ -40,4 +40,4 @@ def wait_for(condition, seconds=240):
 
 
 def chunks_done(store):
-    return len([path for path in Path(store, "status").glob("[0-9]*") if path.suffix != ".partial"])
+    return len(list(Path(store, "status/.checksums").glob("[0-9]*")))

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from jelsjax.results.chunks import Chunks
-from jelsjax.running.work import tally
+from jelsjax.results.contents import tally
 from jelsjax.vocabulary.parameters import DECISIONS, is_input
 from jelsjax.vocabulary.results import FLAGS, gross_cost
 

@@ -1,4 +1,4 @@
-"""Write a stored result as Zarr, NetCDF, CSV or xlsx, without loading it whole."""
+"""Write a stored result as Zarr, NetCDF, Parquet, CSV or xlsx, without loading it whole."""
 
 import argparse
 
@@ -8,8 +8,8 @@ EXAMPLE = "jelsjax convert results/first.zarr results/first.csv"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("result", metavar="RESULT", help="a .zarr store or .nc file")
-    parser.add_argument("output", metavar="OUT", help="a .zarr, .nc, .csv or .xlsx path")
+    parser.add_argument("result", metavar="RESULT", help="a .zarr, .nc or .parquet result")
+    parser.add_argument("output", metavar="OUT", help="a .zarr, .nc, .parquet, .csv or .xlsx path or URL")
     parser.add_argument("--overwrite", action="store_true", help="replace an output that jelsjax wrote")
 
 

@@ -7,9 +7,8 @@ from typing import Any
 import xarray as xr
 
 import jelsjax
-from jelsjax.results.export import FORMATS
 from jelsjax.results.ownership import claim
-from jelsjax.results.paths import FIGURE_FORMATS, check_output
+from jelsjax.results.paths import FIGURE_FORMATS, FORMATS, check_output
 from jelsjax.vocabulary.errors import log
 
 

@@ -1,7 +1,6 @@
 """Draw a stored result. Told nothing, it chooses a figure that suits the design."""
 
 import argparse
-from pathlib import Path
 
 import jelsjax
 from jelsjax.cli import options
@@ -18,7 +17,7 @@ _DIMENSIONS = {
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("result", metavar="RESULT", help="a .zarr store or .nc file")
+    parser.add_argument("result", metavar="RESULT", help="a .zarr, .nc or .parquet result")
     parser.add_argument("-o", "--output", metavar="FILE", help="a .png, .svg or .pdf path (default: beside the result)")
     parser.add_argument("--kind", help="line, heatmap, contour, regime, parts, tornado or scatter; 3d for a surface")
     parser.add_argument("--variable", metavar="NAME", help="the result to draw (default: cost)")
@@ -30,7 +29,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    output = arguments.output or Path(arguments.result).with_suffix(".png")
+    from jelsjax.results.places import place_of
+
+    output = arguments.output or str(place_of(arguments.result).with_suffix(".png"))
     chosen = {name: getattr(arguments, name) for name in ("kind", "variable", *_DIMENSIONS)}
     jelsjax.plot(arguments.result, output, select=options.assignments("--select", arguments.select), **chosen)
     print(f"The figure is in {output}")

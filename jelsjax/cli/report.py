@@ -8,7 +8,7 @@ EXAMPLE = "jelsjax report results/first.zarr"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("result", metavar="RESULT", help="a .zarr store or .nc file")
+    parser.add_argument("result", metavar="RESULT", help="a .zarr, .nc or .parquet result")
     parser.add_argument("-o", "--output", metavar="FILE", help="the page to write (default: beside the result)")
 
 

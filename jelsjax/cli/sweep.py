@@ -19,7 +19,7 @@ EXAMPLE = "jelsjax sweep sweeps/first.toml -o results/first.zarr"
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "study", metavar="STUDY", help="a study (.toml), a table (.csv, .tsv, .xlsx) or a result to run again"
+        "study", metavar="STUDY", help="a study (.toml), a table (.csv, .xlsx, .parquet) or a result to run again"
     )
     options.add_set(parser)
     options.add_reading(parser)
@@ -56,7 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
     from jelsjax.running.sweep import solve_study
     from jelsjax.studies.loading import load_study
 
-    output = Path(arguments.output or f"{Path(arguments.study).stem}.zarr")
+    output = arguments.output or f"{Path(arguments.study).stem}.zarr"
     settings = {name: getattr(arguments, name) for name in ("cycle", "results", "method", "gap")}
     study = load_study(arguments.study, **settings, **options.inputs(arguments))
     with solve_study(study, Run.of(vars(arguments) | {"output": output, "progress": True, "wanted": False})) as result:
@@ -67,7 +67,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _print_estimate(estimate: "xr.Dataset", output: Path) -> None:
+def _print_estimate(estimate: "xr.Dataset", output: str) -> None:
     from jelsjax.running.budget import SOLVES_A_CORE_SECOND, check_disk, size_text
 
     shape = " × ".join(f"{size:,} {dim}" for dim, size in json.loads(estimate.attrs["sizes"]).items())

@@ -14,6 +14,7 @@ from jelsjax.plots.lines import finish, mark_missing, positions
 from jelsjax.plots.style import PALETTE, canvas, headline, label, legend, text
 from jelsjax.plots.views import View, values_of
 from jelsjax.results.datasets import base_parameters
+from jelsjax.vocabulary.errors import InputError
 from jelsjax.vocabulary.parameters import ALIASES, is_input
 
 MOST_BARS = 14
@@ -32,18 +33,29 @@ def _name_bars(ax: Axes, names: list[str], axis_label: str, origin: float = 0.0)
     ax.locator_params(axis="x", nbins=5)
 
 
+def base_case(cells: xr.Dataset) -> int:
+    """Where the base lies among the cases, which may have been sorted or selected from."""
+    places = np.flatnonzero(cells["varied"].to_numpy() == "base")
+    if len(places) != 1:
+        raise InputError(f"a tornado needs one base case, and this result has {len(places)}. Draw a line.")
+    return int(places[0])
+
+
 def swings(cells: xr.Dataset, variable: str) -> dict[str, list[tuple[bool, float]]]:
     """For each input of a one-at-a-time study, widest first: whether each case raised it, and the result's change."""
     varied, values, base = cells["varied"].to_numpy(), values_of(cells, variable, "case"), base_parameters(cells)
     changes: dict[str, list[tuple[bool, float]]] = {}
-    for case, name in enumerate(map(str, varied[1:]), start=1):
+    origin = values[base_case(cells)]
+    for case, name in enumerate(map(str, varied)):
+        if name == "base":
+            continue
         if name == "production":
             name, raised = f"production = {cells[name].to_numpy()[case]}", True
         else:
             parts = ALIASES.get(name, (name,))
             moved = cells[name if name in cells.coords else parts[0]].to_numpy()[case]
             raised = moved >= base.get(parts[0], 0)
-        changes.setdefault(name, []).append((bool(raised), values[case] - values[0]))
+        changes.setdefault(name, []).append((bool(raised), values[case] - origin))
     return dict(sorted(changes.items(), key=lambda item: -np.ptp(np.nan_to_num([0, *(c for _, c in item[1])]))))
 
 
@@ -51,7 +63,7 @@ def tornado(view: View, variable: str, ax: Axes | None) -> Figure:
     """How far a result moves from the base when one input is lowered or raised."""
     figure, axes = _bar_canvas(view, ax, len(set(view.data["varied"].to_numpy())))
     for panel, cells in view.panels(axes):
-        origin = float(np.nan_to_num(values_of(cells, variable, "case")[0]))
+        origin = float(np.nan_to_num(values_of(cells, variable, "case")[base_case(cells)]))
         shown = list(swings(cells, variable).items())[:MOST_BARS]
         for place, (_, changes) in enumerate(shown):
             for raised, change in sorted(changes, key=lambda pair: -abs(np.nan_to_num(pair[1]))):

@@ -52,7 +52,7 @@ def draw_cells(result: xr.Dataset, asked: Request, usual: str) -> Figure:
         return arrange(result, names, drawn, asked.col, asked.row, facets=asked.ax is None)
 
     if kind == "tornado":
-        if "case" not in result.dims:
+        if not _has_cases(result):
             raise InputError("a tornado needs a [one_at_a_time] study, or the result of `jelsjax sensitivity`.")
         return bars.tornado(view_of([variable], "case"), variable, asked.ax)
     if kind == "scatter":
@@ -94,6 +94,10 @@ def draw_cells(result: xr.Dataset, asked: Request, usual: str) -> Figure:
     return maps.regime_map(view, names, ", ".join(names), x, y, asked.ax)
 
 
+def _has_cases(result: xr.Dataset) -> bool:
+    return "varied" in result.coords and result["varied"].dims == ("case",)
+
+
 def _axis_rank(result: xr.Dataset, dim: str) -> tuple[bool, ...]:
     """Numbers make better axes than words, and many values better than few."""
     numeric = is_numeric(result, dim)
@@ -105,7 +109,7 @@ def _is_discrete(result: xr.Dataset, name: str) -> bool:
 
 
 def _fitting_kind(result: xr.Dataset, asked: Request, variable: str, free: list[str]) -> str:
-    if not asked.x and "case" in free:
+    if not asked.x and "case" in free and _has_cases(result):
         return "tornado"
     sampled = dim_of(result, asked.x) if asked.x else next((d for d in free if d in ("sample", "row")), None)
     if sampled == "sample" or (sampled == "row" and result.sizes["row"] > 40 and _inputs_along(result, "row")):

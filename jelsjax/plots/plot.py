@@ -12,7 +12,8 @@ from jelsjax.plots import bars, curves, landscape, views
 from jelsjax.plots.choice import Request, draw_cells
 from jelsjax.plots.style import save
 from jelsjax.plots.views import arrange
-from jelsjax.results.datasets import is_complete, opened
+from jelsjax.results.datasets import is_complete
+from jelsjax.results.opening import opened
 from jelsjax.results.paths import FIGURE_FORMATS, check_output
 from jelsjax.vocabulary.errors import InputError, choose, log
 from jelsjax.vocabulary.keywords import documented
@@ -42,7 +43,7 @@ def plot(
     Parameters
     ----------
     output
-        A .png, .svg or .pdf path at which to save the figure.
+        A .png, .svg or .pdf path or URL at which to save the figure.
     kind
         For a sweep, "line", "heatmap", "contour", "regime", "parts", "tornado" or "scatter". For a surface, "contour"
         or "3d". By default one that suits the design.

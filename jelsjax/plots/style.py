@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from jelsjax.files.text import PathLike
 from jelsjax.results.paths import FIGURE_FORMATS, appearing_whole, check_output
+from jelsjax.results.places import Place
 from jelsjax.vocabulary.errors import InputError
 from jelsjax.vocabulary.parameters import is_input
 from jelsjax.vocabulary.results import RESULTS, Status
@@ -43,7 +44,7 @@ def png(figure: Figure, dpi: int) -> bytes:
     return buffer.getvalue()
 
 
-def save(figure: Figure, output: PathLike) -> None:
+def save(figure: Figure, output: PathLike | Place) -> None:
     path = check_output(output, FIGURE_FORMATS)
     with appearing_whole(path) as draft:
         figure.savefig(draft, dpi=150)

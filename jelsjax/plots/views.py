@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from jelsjax.plots.style import name_of, text
-from jelsjax.results.datasets import base_parameters, row_sizes
+from jelsjax.results.datasets import base_parameters, is_text, row_sizes
 from jelsjax.vocabulary.errors import InputError, choose, log
-from jelsjax.vocabulary.parameters import ALIASES
+from jelsjax.vocabulary.parameters import ALIASES, is_input
 
 #: An axis with more values than this is thinned; a figure has no more pixels.
 MAX_ALONG_AXIS = 2000
@@ -30,7 +30,8 @@ def coordinate(result: xr.Dataset, name: str) -> xr.DataArray:
             if other.dims == (name,):
                 return other
     if name == "row":
-        return next((c for c in result.coords.values() if c.dims == (name,) and c.dtype.kind in "OT"), result[name])
+        labels = (c for key, c in result.coords.items() if key != "cycle" and not is_input(str(key)) and is_text(c))
+        return next((c for c in labels if c.dims == (name,)), result[name])
     return result[name]
 
 

@@ -17,19 +17,23 @@ from jelsjax.plots.choice import Request
 from jelsjax.plots.plot import draw
 from jelsjax.plots.style import png
 from jelsjax.plots.views import cell_dims, is_numeric
-from jelsjax.results.datasets import base_parameters, is_complete, opened
+from jelsjax.results.agreement import SPOT_CHECK, disagreement
+from jelsjax.results.contents import is_whole
+from jelsjax.results.datasets import base_parameters, is_complete, is_text
+from jelsjax.results.opening import opened
 from jelsjax.results.paths import appearing_whole, check_output
-from jelsjax.vocabulary.errors import InputError
+from jelsjax.results.places import for_users, place_of
+from jelsjax.vocabulary.errors import InputError, log
 from jelsjax.vocabulary.formatting import number
 from jelsjax.vocabulary.keywords import documented
-from jelsjax.vocabulary.parameters import ALIASES, DEFAULTS
+from jelsjax.vocabulary.parameters import ALIASES, DEFAULTS, is_input
 from jelsjax.vocabulary.results import FLAGS, REASONS
 
 _MARK = '<meta name="generator" content="jelsjax'
 
 
 @documented
-def report(result: xr.Dataset | PathLike, output: PathLike | None = None) -> Path:
+def report(result: xr.Dataset | PathLike, output: PathLike | None = None) -> Path | str:
     """Write what was run, how it ended, the main findings and fitting figures as one HTML page.
 
     Parameters
@@ -39,28 +43,33 @@ def report(result: xr.Dataset | PathLike, output: PathLike | None = None) -> Pat
 
     Returns
     -------
-    pathlib.Path
-        The page's path.
+    pathlib.Path or str
+        The page's path or URL.
 
     Examples
     --------
     >>> jelsjax.report(jelsjax.solve(), "best.html").name
     'best.html'
     """
-    beside = "report.html" if isinstance(result, xr.Dataset) else Path(result).with_suffix(".html")
     with opened(result) as dataset:
+        beside = "report.html" if isinstance(result, xr.Dataset) else place_of(result).with_suffix(".html")
         path = check_output(output or beside, (".html", ".htm"))
         if path.exists() and _MARK.encode() not in path.read_bytes()[:1000]:
             raise InputError(f"{path} exists and is not a jelsjax report, so it is left alone. Choose another output.")
         page = _page(dataset)
     with appearing_whole(path) as draft:
         draft.write_text(page, encoding="utf-8")
-    return path
+    return for_users(path)
 
 
 def _page(result: xr.Dataset) -> str:
     kind = result.attrs["jelsjax_kind"]
-    sections = [_what_was_run(result)]
+    fault = "" if is_whole(result) else disagreement(result, most_cells=SPOT_CHECK)
+    warnings = [f"The base scenario is not shown, because {fault}"] * bool(fault)
+    warnings += ["This run is not finished. Every figure covers the computed cells alone."] * (not is_complete(result))
+    if fault:
+        log.warning("%s", warnings[0])
+    sections = [*(f'<p class="warning">{escape(text)}</p>' for text in warnings), _what_was_run(result, not fault)]
     if "status" in result:
         found = summarise(result)
         sections += [_how_it_ended(result, found), _findings(found)]
@@ -68,10 +77,6 @@ def _page(result: xr.Dataset) -> str:
         sections.append(_listing(result))
     if figures := "".join(_figures(result)):
         sections.append(f"<h2>Figures</h2>{figures}")
-    if not is_complete(result):
-        sections.insert(
-            0, '<p class="warning">This run is not finished. Every figure covers the computed cells alone.</p>'
-        )
     template = Template((resources.files("jelsjax.reports") / "page.html").read_text(encoding="utf-8"))
     title = escape(str(result.attrs.get("title") or f"jelsjax {kind}"))
     return template.substitute(
@@ -96,9 +101,15 @@ def _word(value: Any) -> str:
     return number(float(value)) if isinstance(value, float | int | np.number) else str(value)
 
 
-def _what_was_run(result: xr.Dataset) -> str:
+def _header(coordinate: xr.DataArray) -> str:
+    name = str(coordinate.name)
+    return str(coordinate.attrs.get("long_name", name)) if is_text(coordinate) and not is_input(name) else name
+
+
+def _what_was_run(result: xr.Dataset, with_base: bool) -> str:
     def values(along: xr.DataArray) -> str:
-        head = along[: min(along.size, 10_000)].dropna(along.dims[0]).to_numpy()
+        head = along[:10_000].to_numpy().ravel() if along.ndim else along.to_numpy()[None]
+        head = head[head == head]  # NaN stands for the base value
         distinct = list(dict.fromkeys(head.tolist()))
         if len(distinct) <= 6 or head.dtype.kind != "f":
             return ", ".join(map(_word, distinct[:6])) + ", …" * (len(distinct) > 6)
@@ -106,9 +117,9 @@ def _what_was_run(result: xr.Dataset) -> str:
 
     dims = result["status"].dims if "status" in result else result.dims
     design = [
-        (str(c.attrs.get("long_name", name) if c.dtype.kind in "OT" else name), str(c.dims[0]), c.size, values(c))
-        for name, c in result.coords.items()
-        if c.ndim == 1 and c.dims[0] in dims
+        (_header(c), ", ".join(map(str, c.dims)) or "held", c.size, values(c))
+        for c in result.coords.values()
+        if set(c.dims) <= set(dims)
     ]
     varied = {part for name in result.coords for part in (name, *ALIASES.get(str(name), ()))}
     changed = [
@@ -123,8 +134,7 @@ def _what_was_run(result: xr.Dataset) -> str:
     return (
         f"<h2>What was run</h2><p><code>jelsjax {escape(result.attrs['jelsjax_kind'])}</code>, by {method}.</p>"
         + _table(("Varied", "Along", "Values", "Range"), design)
-        + f"<p>{base}</p>"
-        + _table(("Parameter", "Value", "Example 1"), changed)
+        + (f"<p>{base}</p>" + _table(("Parameter", "Value", "Example 1"), changed)) * with_base
     )
 
 
@@ -215,7 +225,10 @@ def _requests(result: xr.Dataset) -> Iterator[tuple[str, Request]]:
     elif "green_share" in result.data_vars:
         yield "Green share", Request(variable="green_share")
     if "cost_setup" in result and "sample" not in dims and max(result["status"].shape, default=0) <= 400:
-        yield "Where the money goes", Request(kind="parts", x="varied" if "case" in dims else None)
+        yield (
+            "Where the money goes",
+            Request(kind="parts", x="varied" if "case" in dims and "varied" in result.coords else None),
+        )
 
 
 def _figures(result: xr.Dataset) -> Iterator[str]:

@@ -1,7 +1,5 @@
 """Reproduce the paper, and write its tables and figures."""
 
-from pathlib import Path
-
 import xarray as xr
 
 from jelsjax.analysis.plan import plan
@@ -9,6 +7,7 @@ from jelsjax.files.text import PathLike
 from jelsjax.paper.examples import cases, compare, printed_rows
 from jelsjax.results.export import export
 from jelsjax.results.paths import check_output
+from jelsjax.results.places import Place, place_of
 from jelsjax.vocabulary.keywords import documented
 from jelsjax.vocabulary.parameters import DEFAULTS, PRODUCTION_MODES
 
@@ -33,7 +32,7 @@ def reproduce(output: PathLike | None = None) -> xr.Dataset:
     >>> jelsjax.reproduce()["explained"].all().item()
     True
     """
-    folder = None if output is None else check_output(Path(output) / "text.csv", [".csv"]).parent
+    folder = None if output is None else check_output(place_of(output) / "text.csv", [".csv"]).parent
     checks = compare()
     if folder is not None:
         _write_tables(checks, folder)
@@ -41,7 +40,7 @@ def reproduce(output: PathLike | None = None) -> xr.Dataset:
     return checks
 
 
-def _write_tables(checks: xr.Dataset, folder: Path) -> None:
+def _write_tables(checks: xr.Dataset, folder: Place) -> None:
     files = {f"Table {number}": f"table_{number}" for number in range(5, 9)} | {"Jaber": "example_5"}
     names = [
         next((file for start, file in files.items() if case.startswith(start)), "text")
@@ -51,7 +50,7 @@ def _write_tables(checks: xr.Dataset, folder: Path) -> None:
         export(checks.isel(check=[name == file for name in names]), folder / f"{file}.csv")
 
 
-def _write_figures(folder: Path) -> None:
+def _write_figures(folder: Place) -> None:
     from jelsjax.plots.paper_figures import figures
     from jelsjax.plots.style import save
 

@@ -1,7 +1,7 @@
 """Cut an array's cells into rectangular chunks that follow each other in row order."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,7 +31,10 @@ class Chunks(NamedTuple):
         return math.prod(self.counts)
 
     def region(self, number: int) -> dict[Any, slice]:
-        places = np.unravel_index(number, self.counts) if self.sizes else ()
+        return self.region_at(np.unravel_index(number, self.counts) if self.sizes else ())
+
+    def region_at(self, places: Sequence[Any]) -> dict[Any, slice]:
+        """The region of the chunk that has these numbers along the dimensions."""
         return {
             dim: slice(int(place) * self.steps[dim], min((int(place) + 1) * self.steps[dim], size))
             for (dim, size), place in zip(self.sizes.items(), places, strict=True)
@@ -39,6 +42,21 @@ class Chunks(NamedTuple):
 
     def regions(self) -> Iterator[dict[Any, slice]]:
         return map(self.region, range(self.total))
+
+    def numbers(self, region: Mapping[Any, slice]) -> tuple[int, ...]:
+        """The numbers, along the dimensions, of the chunk where a region starts. One that it leaves out starts at 0."""
+        return tuple(region[dim].start // step if dim in region else 0 for dim, step in self.steps.items())
+
+    def shape_at(self, region: Mapping[Any, slice]) -> tuple[int, ...]:
+        return tuple(span.stop - span.start for span in self.region_at(self.numbers(region)).values())
+
+
+def first_cell(sizes: Mapping[Any, int], region: Mapping[Any, slice]) -> int:
+    """How many cells come before a region, in row order."""
+    before = 0
+    for dim, size in sizes.items():
+        before = before * size + (region[dim].start if dim in region else 0)
+    return before
 
 
 def cells_in(region: Mapping[Any, slice]) -> int:

@@ -1,19 +1,14 @@
 """From arrays to Datasets: the attributes that every result carries, and the way back to words."""
 
 import json
-import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from jelsjax.files.documents import check_version
-from jelsjax.files.text import PathLike
+from jelsjax.results.chunks import Chunks
 from jelsjax.scenarios.inputs import Values
-from jelsjax.vocabulary.errors import InputError
 from jelsjax.vocabulary.parameters import DEFAULTS, describe, is_input
 from jelsjax.vocabulary.results import RESULTS, WORDS
 from jelsjax.vocabulary.version import FORMAT_VERSION, VERSION
@@ -73,59 +68,34 @@ def words(variable: xr.DataArray | xr.Variable) -> np.ndarray:
     return np.asarray(variable.attrs["flag_meanings"].split())[variable.to_numpy()]
 
 
-def is_stored_result(source: PathLike) -> bool:
-    return Path(source).suffix.lower() in (".zarr", ".nc")
+def is_text(array: Any) -> bool:
+    """Zarr, NetCDF and pandas each have their own type for text."""
+    return array.dtype.kind in "OTU"
 
 
-def open_result(source: PathLike | xr.Dataset) -> xr.Dataset:
-    """Open a Zarr store or NetCDF file that jelsjax wrote, lazily. A Dataset is checked and passed through."""
-    if isinstance(source, xr.Dataset):
-        dataset, what = _usable(source), "this Dataset"
-    elif not isinstance(source, str | os.PathLike):
-        raise InputError(f"a result is a whole Dataset, or the path of a stored one, not a {type(source).__name__}.")
-    else:
-        path = Path(source)
-        if not path.exists():
-            raise InputError(f"{path} does not exist.")
-        if not is_stored_result(path):
-            raise InputError(f"{path} is not a stored result. Give a .zarr store or a .nc file.")
-        try:
-            how = {"engine": "zarr", "consolidated": True} if path.is_dir() else {"engine": "h5netcdf"}
-            dataset, what = xr.open_dataset(path, cache=False, **how), str(path)
-        except Exception as error:  # each back end has its own errors for a file that is not its kind
-            raise InputError(f"{path} is not a result that jelsjax can open: {error}") from None
-    try:
-        if "jelsjax_kind" not in dataset.attrs:
-            raise InputError(f"{what} was not made by jelsjax, or has lost its attributes.")
-        check_version(np.asarray(dataset.attrs.get("format_version")).item(), what)
-    except InputError:
-        if not isinstance(source, xr.Dataset):
-            dataset.close()
-        raise
-    return dataset
+def stored_attrs(dataset: xr.Dataset, name: Any) -> dict[str, Any]:
+    """Return a variable's attributes, with the CF list of the coordinates that belong to it."""
+    variable = dataset.variables[name]
+    own = (c for c in dataset.coords if c not in dataset.dims and set(dataset.variables[c].dims) <= set(variable.dims))
+    extra = list(map(str, own)) if name in dataset.data_vars else []
+    return {**variable.attrs, **({"coordinates": " ".join(extra)} if extra else {})}
 
 
-def _usable(dataset: xr.Dataset) -> xr.Dataset:
-    """Check a user's selection from a result. Cells that `where` has masked count as not computed."""
-    if "study" in dataset.attrs and not {"status", "reason"} <= set(dataset.data_vars):
-        raise InputError("this Dataset lacks status or reason. Keep them when selecting, or use the stored result.")
-    if "status" in dataset and not dataset["status"].size:
-        raise InputError("this selection has no cells.")
-    masked = [
-        name for name, result in RESULTS.items() if name in dataset.data_vars and dataset[name].dtype != result.dtype
-    ]
-    return dataset.assign({name: dataset[name].fillna(0).astype(RESULTS[name].dtype) for name in masked})
+def plain_attrs(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    """Attributes as JSON can hold them."""
+    return json.loads(json.dumps(dict(attrs), default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v)))
 
 
-@contextmanager
-def opened(source: PathLike | xr.Dataset) -> Iterator[xr.Dataset]:
-    """As `open_result`, closing afterwards what it opened."""
-    dataset = open_result(source)
-    try:
-        yield dataset
-    finally:
-        if not isinstance(source, xr.Dataset):
-            dataset.close()
+def is_stored_result(source: Any) -> bool:
+    from jelsjax.results import opening
+
+    return opening.is_stored_result(source)
+
+
+def opened(source: Any) -> Any:
+    from jelsjax.results import opening
+
+    return opening.opened(source)
 
 
 def row_sizes(dataset: xr.Dataset) -> dict[Any, int]:
@@ -136,4 +106,8 @@ def row_sizes(dataset: xr.Dataset) -> dict[Any, int]:
 
 
 def is_complete(dataset: xr.Dataset) -> bool:
-    return bool(dataset.attrs.get("complete", 1))
+    """Whether a result's run has ended, or else a selection from it has none of the cells that are still to come."""
+    return bool(dataset.attrs.get("complete", 1)) or all(
+        dataset.variables["status"][region].to_numpy().all()
+        for region in Chunks.of(dataset["status"].sizes, 2**20).regions()
+    )

@@ -1,14 +1,15 @@
 """Whose is an existing output, and which study does it hold?
 
-Zarr and NetCDF say so in their attributes. A table has nowhere to, so a note of what was written is kept in
-the user's cache. Without the note a table is known by its header, and its study is unknown.
+Zarr, NetCDF and Parquet say so in their attributes. CSV and xlsx have nowhere to, so a note of what was written is
+kept in the user's cache. Without the note a table is known by its header, and its study is unknown.
 """
 
 import contextlib
 import hashlib
 import itertools
 import json
-from collections.abc import Mapping
+import tempfile
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,28 +20,37 @@ from jelsjax.files.layout import holds_results
 from jelsjax.files.sheets import open_sheet
 from jelsjax.kernels.cache import private_folder
 from jelsjax.results import store
-from jelsjax.results.datasets import open_result
+from jelsjax.results.opening import opened
+from jelsjax.results.paths import WHOLE_FORMATS, format_of
+from jelsjax.results.places import Place, StorageError, stamp
 from jelsjax.vocabulary.errors import InputError, NewerFormatError
 from jelsjax.vocabulary.parameters import DEFAULTS
 
+_ADVICE = "Choose another output, or pass --overwrite to replace it."
 
-def claim(path: Path, signature: str | None, overwrite: bool) -> bool:
-    """Return whether `path` holds this very study, to carry on with. Raise unless it may be written."""
-    if not path.exists() or (path.is_dir() and not any(path.iterdir())):
+
+def claim(place: Place, signature: str | None, overwrite: bool) -> bool:
+    """Return whether an output says that it holds this very study, to carry on with. Raise unless it may be written."""
+    if not place.exists() or (place.is_dir() and not any(place.iterdir())):
         return False
-    attrs = recorded(path)
+    attrs = recorded(place)
     if attrs is None:
-        raise InputError(f"{path} exists and jelsjax did not write it, so it is left alone. Choose another output.")
-    check_version(attrs.get("format_version", 1), path)
+        raise InputError(f"{place} exists and jelsjax did not write it, so it is left alone. Choose another output.")
+    if attrs == store.DRAFT:
+        return False
+    check_version(attrs.get("format_version", 1), place)
     # A command that overwrites also carries on with its own unfinished work.
     if overwrite:
         return not attrs.get("complete", 1) and signature is not None and not differences(attrs, signature)
     if signature is None or "signature" not in attrs:
-        raise InputError(f"{path} exists. Choose another output, or pass --overwrite to replace it.")
-    if lines := differences(attrs, signature)[:12]:
-        advice = "Choose another output, or pass --overwrite to replace it."
-        raise InputError("\n  ".join([f"{path} holds a different study.", *lines]) + "\n" + advice)
+        raise InputError(f"{place} exists. {_ADVICE}")
+    if lines := differences(attrs, signature):
+        raise different_study(place, lines)
     return True
+
+
+def different_study(place: Place, lines: list[str]) -> InputError:
+    return InputError("\n  ".join([f"{place} holds a different study.", *lines[:12]]) + f"\n{_ADVICE}")
 
 
 def differences(attrs: Mapping[str, Any], signature: str) -> list[str]:
@@ -61,37 +71,47 @@ def _same_policy(there: str | None, here: str | None) -> bool:
         return False
 
 
-def recorded(path: Path) -> dict[str, Any] | None:
+def recorded(place: Place) -> dict[str, Any] | None:
     """Return what is known of an output that jelsjax wrote, and None for anything else."""
-    if path.is_dir():
-        attrs = store.read_attrs(path)
+    if format_of(place) == ".zarr" and (attrs := store.read_attrs(place)):
         return attrs if "jelsjax_kind" in attrs else None
-    if path.suffix.lower() == ".nc":
+    if format_of(place) in WHOLE_FORMATS:
         try:
-            with open_result(path) as dataset:
+            with opened(place) as dataset:
                 return dict(dataset.attrs)
-        except NewerFormatError:
+        except (NewerFormatError, StorageError):
             raise
         except InputError:
             return None
     with contextlib.suppress(OSError, ValueError):
-        if note := _note(path):
+        if note := _note(place):
             return dict(json.loads(note.read_bytes()))
-    with contextlib.suppress(InputError), open_sheet(path) as sheet:
+    with contextlib.suppress(InputError), _local_head(place) as path, open_sheet(path) as sheet:
         header, *rows = [*itertools.islice(sheet.rows, 20)] or [[]]
         if {"cycle", "reason"} <= set(header) and holds_results(header, rows):
             return {}
     return None
 
 
-def remember(path: Path, attrs: dict[Any, Any]) -> None:
+@contextlib.contextmanager
+def _local_head(table: Place) -> Iterator[Path]:
+    """A local file that starts as a table does."""
+    if isinstance(table, Path):
+        yield table
+        return
+    with tempfile.TemporaryDirectory(prefix="jelsjax-") as folder, table.open() as remote:
+        copy = Path(folder, table.name)
+        copy.write_bytes(remote.read(2**20).rpartition(b"\n")[0] if format_of(table) == ".csv" else remote.read())
+        yield copy
+
+
+def remember(place: Place, attrs: Mapping[Any, Any]) -> None:
     """Note which study a table that was just written holds."""
     with contextlib.suppress(OSError):
-        if path.suffix.lower() in (".csv", ".xlsx") and (note := _note(path)):
+        if format_of(place) not in WHOLE_FORMATS and (note := _note(place)):
             note.write_text(json.dumps({key: attrs[key] for key in ("signature", "summary", "study") if key in attrs}))
 
 
-def _note(path: Path) -> Path | None:
-    folder, status = private_folder("tables"), path.stat()
-    identity = repr((str(path.resolve()), status.st_size, status.st_mtime_ns))
+def _note(place: Place) -> Path | None:
+    folder, identity = private_folder("tables"), repr((str(place.resolve()), *(stamp(place) or ())))
     return folder and folder / f"{hashlib.sha256(identity.encode()).hexdigest()}.json"

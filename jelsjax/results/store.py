@@ -1,125 +1,230 @@
-"""The Zarr store: its layout, and writing it so that a run may die at any moment.
+"""The Zarr store: its layout, and making, finishing and removing it so that a run may die at any moment.
 
-A chunk is done once its `status` is on disk, which is written last. The store is done once its `complete`
-attribute is 1. Zarr's format 2 is used because it has consolidated metadata and strings in its specification.
+Zarr's format 2 is used because it has consolidated metadata and strings in its specification.
 """
 
+import functools
+import itertools
 import json
-import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import numcodecs
 import numpy as np
 import xarray as xr
-import zarr
 
+from jelsjax.results.arrays import StoredArray
 from jelsjax.results.chunks import Chunks
-from jelsjax.results.paths import appearing_whole
+from jelsjax.results.datasets import plain_attrs, stored_attrs
+from jelsjax.results.lazy import Watch, lazy_variable
+from jelsjax.results.paths import appearing_whole, remove, replace_bytes
+from jelsjax.results.places import Place, Url, each
 from jelsjax.vocabulary.errors import InputError
 
 #: Arrays that are not cut to a study's chunks are copied this many values at a time.
 COPY_CELLS = 2**17
 
+#: The attributes of a store at a URL while it is being made or removed, since nothing there can be renamed.
+DRAFT = {"jelsjax_kind": "draft"}
 
-def stored_attrs(dataset: xr.Dataset, name: Any) -> dict[str, Any]:
-    """Return a variable's attributes, with the CF list of the coordinates that belong to it."""
-    variable = dataset[name]
-    extra = [str(c) for c in variable.coords if c not in dataset.dims] if name in dataset.data_vars else []
-    return {**variable.attrs, **({"coordinates": " ".join(extra)} if extra else {})}
+#: The folder with a checksum for each finished chunk. It lies in an array's, where no Zarr reader looks for members.
+CHECKSUMS = "status/.checksums"
 
-
-def create(path: Path, dataset: xr.Dataset, steps: Mapping[str, int], later: Collection[str] = ()) -> None:
-    """Write a Dataset as a new store, but for the values of the variables in `later`."""
-    with appearing_whole(path) as draft:
-        group = zarr.open_group(draft, mode="w", zarr_format=2, attributes=_plain(dataset.attrs))
-        for name, variable in dataset.variables.items():
-            chunks = Chunks.of(variable.sizes, COPY_CELLS)
-            if name in later:
-                chunks = Chunks(
-                    variable.sizes, {dim: steps.get(str(dim), size) for dim, size in variable.sizes.items()}
-                )
-            text = variable.dtype.kind in "OT"
-            array = group.create_array(
-                str(name),
-                shape=variable.shape,
-                chunks=tuple(chunks.steps.values()),
-                dtype=str if text else variable.dtype,
-                # xarray reads a fill value as missing, and a status of 0 must stay 0.
-                fill_value=np.nan if variable.dtype.kind == "f" else None,
-                compressors=numcodecs.Blosc("lz4", 5),
-                attributes=_plain({"_ARRAY_DIMENSIONS": variable.dims, **stored_attrs(dataset, name)}),
-                config={"write_empty_chunks": True},
-            )
-            if name not in later:
-                for region in chunks.regions():
-                    array[tuple(region.values())] = variable.isel(region).to_numpy()
-        zarr.consolidate_metadata(draft, zarr_format=2)
+#: A file that is there if every chunk was given its checksum as it was written. A copy by xarray has none.
+_CHECKED_MARK = f"{CHECKSUMS}/throughout"
 
 
-def _plain(attrs: Mapping[Any, Any]) -> dict[str, Any]:
-    return json.loads(json.dumps(dict(attrs), default=lambda value: value.tolist()))
+class Store:
+    """A store's metadata, by file name as in `.zmetadata`."""
+
+    def __init__(self, place: Place, metadata: dict[str, Any]) -> None:
+        self.place, self.metadata = place, metadata
+        self.arrays = {
+            name: StoredArray.described(place / name, zarray, self.metadata[f"{name}/.zattrs"]["_ARRAY_DIMENSIONS"])
+            for name, zarray in sorted(self._descriptions().items())
+        }
+
+    def _descriptions(self) -> dict[str, Any]:
+        return {key.removesuffix("/.zarray"): value for key, value in self.metadata.items() if key.endswith("/.zarray")}
+
+    @classmethod
+    def at(cls, place: Place) -> "Store | None":
+        """The store at a place, unless it is laid out otherwise than jelsjax does it."""
+        try:
+            store = cls(place, _metadata(place) | {".zattrs": read_attrs(place)})
+        except (KeyError, TypeError):
+            return None
+        if not store.arrays:
+            return None
+        for name, zarray in store._descriptions().items():
+            ours = store.arrays[name].description() | {"compressor": zarray["compressor"]}
+            encoded = store.attrs_of(name).keys() & {"dtype", "scale_factor", "add_offset", "calendar"}
+            if zarray != ours or (zarray["compressor"] or {}).get("id") != "blosc" or encoded:
+                return None
+        return store
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        return self.metadata[".zattrs"]
+
+    def attrs_of(self, name: str) -> dict[str, Any]:
+        return self.metadata[f"{name}/.zattrs"]
+
+    @property
+    def chunks(self) -> Chunks:
+        """How the cells are cut."""
+        return self.arrays["status"].chunks
+
+    @functools.cached_property
+    def is_checked(self) -> bool:
+        return (self.place / _CHECKED_MARK).exists()
+
+    def dataset(self) -> xr.Dataset:
+        watch = Watch(self.place, self.place / ".zmetadata", functools.partial(_identity, self.place))
+        variables, coords = {}, set()
+        for name, array in self.arrays.items():
+            attrs = {key: value for key, value in self.attrs_of(name).items() if key != "_ARRAY_DIMENSIONS"}
+            coords.update(attrs.pop("coordinates", "").split())
+            # xarray leaves out a chunk that is all NaN, and jelsjax none.
+            read = functools.partial(array.read, required=self.is_checked and bool(self.attrs.get("complete", 1)))
+            variables[name] = lazy_variable(array.chunks, array.dtype, attrs, read, watch)
+        coords.update(self.attrs.get("coordinates", "").split())
+        return xr.Dataset(variables, attrs=self.attrs).set_coords(coords & variables.keys())
+
+    def write_values(self, dataset: xr.Dataset, name: str) -> None:
+        array, variable = self.arrays[name], dataset.variables[name]
+        for batch in _batches(array.chunks.regions()):
+            each(self.place, lambda region: array.write(region, variable.isel(region).to_numpy()), batch)
+
+    def mark_not_computed(self, numbers: Collection[int]) -> None:
+        """Write zeros for the codes of these chunks. With no fill value, Zarr leaves an absent chunk undefined."""
+        for name, array in self.arrays.items():
+            if "flag_meanings" in self.attrs_of(name) and array.chunks == self.chunks:
+                write = functools.partial(replace_bytes, data=array.encode(array.blank()))
+                for batch in _batches(array.folder / array.key(self.chunks.region(n)) for n in numbers):
+                    each(self.place, write, batch)
+
+    def write_metadata(self) -> None:
+        """Write the files of metadata that are not as they should be. The attributes of the whole go last."""
+
+        def write(name: str, content: Any, durable: bool = False) -> None:
+            if json.dumps(_json(self.place / name), sort_keys=True) != json.dumps(content, sort_keys=True):
+                replace_bytes(self.place / name, json.dumps(content, indent=1).encode(), durable=durable)
+
+        each(self.place, lambda name: write(name, self.metadata[name]), self.metadata.keys() - {".zattrs"})
+        write(".zmetadata", {"metadata": self.metadata, "zarr_consolidated_format": 1}, durable=True)
+        write(".zattrs", self.attrs, durable=True)
+
+    def make_folders(self, *more: str) -> None:
+        if isinstance(self.place, Path):
+            for name in (*self.arrays, *more):
+                (self.place / name).mkdir(parents=True, exist_ok=True)
+
+    def finish(self, **attrs: Any) -> None:
+        """Mark the store complete, after clearing what killed writers left behind."""
+        if isinstance(self.place, Path):
+            for leftover in self.place.rglob("*.partial"):
+                leftover.unlink(missing_ok=True)
+        if not self.is_checked:
+            replace_bytes(self.place / _CHECKED_MARK, b"")
+            self.is_checked = True
+        self.attrs.update(attrs, complete=1)
+        self.write_metadata()
 
 
-def read_attrs(path: Path) -> dict[str, Any]:
+def create(place: Place, dataset: xr.Dataset, steps: Mapping[str, int], later: Collection[str] = ()) -> Store:
+    """Write a Dataset as a new store, but for the values of the variables in `later`, which are cut at `steps`."""
+    metadata: dict[str, Any] = {".zgroup": {"zarr_format": 2}, ".zattrs": plain_attrs(dataset.attrs)}
+    for name, variable in dataset.variables.items():
+        chunks = Chunks.of(variable.sizes, COPY_CELLS)
+        if name in later:
+            chunks = Chunks(chunks.sizes, {dim: steps.get(str(dim), size) for dim, size in variable.sizes.items()})
+        dtype = np.dtype(object) if variable.dtype.kind in "OT" else variable.dtype
+        metadata[f"{name}/.zarray"] = StoredArray(place, chunks, dtype).description()
+        metadata[f"{name}/.zattrs"] = plain_attrs({"_ARRAY_DIMENSIONS": variable.dims, **stored_attrs(dataset, name)})
+    with _drafted(place) as draft:
+        store = Store(draft, metadata)
+        store.make_folders(*[CHECKSUMS] * bool(later))
+        for name in store.arrays.keys() - set(later):
+            store.write_values(dataset, name)
+        if later:
+            store.mark_not_computed(range(store.chunks.total))
+            replace_bytes(draft / _CHECKED_MARK, b"", durable=True)
+        store.write_metadata()
+    return Store(place.resolve(), metadata)
+
+
+@contextmanager
+def _drafted(place: Place) -> Iterator[Place]:
+    if isinstance(place, Url):
+        _empty(place)
+        yield place
+    else:
+        with appearing_whole(place) as draft:
+            yield draft
+
+
+def _empty(url: Url) -> None:
+    """Leave of a store only the attributes of a draft."""
+    (url / ".zattrs").write_bytes(json.dumps(DRAFT).encode())
+    (url / ".zmetadata").unlink(missing_ok=True)
+    with url.reached() as system:
+        root = system.info(str(url / ".zattrs"))["name"]
+        each(url, system.rm_file, [file for file in system.find(str(url)) if file != root])
+
+
+def discard(place: Place) -> None:
+    """Remove a store, and what an earlier attempt to do so left."""
+    if isinstance(place, Path):
+        remove(place)
+    elif place.exists():
+        _empty(place)
+        (place / ".zattrs").unlink()
+        with place.reached() as system, suppress(FileNotFoundError):
+            system.rm(str(place), recursive=True)  # where folders are real, the empty ones
+
+
+def read_attrs(place: Place) -> dict[str, Any]:
     """Return a store's attributes, or nothing if it is no such store. It is complete once both their copies say so."""
-    try:
-        copy = json.loads((path / ".zmetadata").read_bytes())["metadata"][".zattrs"]
-        attrs = dict(json.loads((path / ".zattrs").read_bytes()))
-    except (OSError, ValueError, KeyError, TypeError):
-        return {}
+    own, copy = _json(place / ".zattrs"), _metadata(place).get(".zattrs")
+    if own == DRAFT or copy is None:
+        return own if own == DRAFT else {}
+    attrs = own or copy
     return attrs if copy.get("complete", 1) else attrs | {"complete": 0}
 
 
-def chunks_of(path: Path) -> Chunks:
-    """Return how an existing store's cells are cut."""
-    status = zarr.open_array(path / "status", mode="r", zarr_format=2)
-    dims: Any = status.attrs["_ARRAY_DIMENSIONS"]
-    return Chunks(dict(zip(dims, status.shape, strict=True)), dict(zip(dims, status.chunks, strict=True)))
+def check_still_holds(place: Place, signature: str) -> None:
+    """A worker may outlive the run that gave it its task."""
+    if _json(place / ".zattrs").get("signature") != signature:
+        raise InputError(f"{place} was removed or replaced while this run was writing to it.")
 
 
-def words_of(path: Path, names: Collection[str]) -> dict[str, list[str]]:
-    """Return the words of those of a store's variables that are coded."""
-    attrs = {name: json.loads((path / name / ".zattrs").read_bytes()) for name in names}
-    return {name: own["flag_meanings"].split() for name, own in attrs.items() if "flag_meanings" in own}
+def _metadata(place: Place) -> dict[str, Any]:
+    """The consolidated metadata. Should a run's own store lose that, it is gathered from the files that it copies."""
+    if metadata := _json(place / ".zmetadata").get("metadata"):
+        return dict(metadata)
+    if not (place / _CHECKED_MARK).exists():
+        return {}
+    folders = [entry.name for entry in place.iterdir() if not entry.name.startswith(".")]
+    names = [".zgroup", ".zattrs", *(f"{folder}/{file}" for folder in folders for file in (".zarray", ".zattrs"))]
+    return {name: _json(place / name) for name in names}
 
 
-def describe(path: Path, attrs: Mapping[str, Mapping[str, Any]]) -> None:
-    """Update the attributes of some variables."""
-    for name, own in attrs.items():
-        zarr.open_array(path / name, mode="r+", zarr_format=2).attrs.update(own)
-    zarr.consolidate_metadata(path, zarr_format=2)
+def _json(file: Place) -> dict[str, Any]:
+    try:
+        content = json.loads(file.read_bytes())
+    except (FileNotFoundError, NotADirectoryError, json.JSONDecodeError, UnicodeError):
+        return {}
+    return content if isinstance(content, dict) else {}
 
 
-def finished_chunks(path: Path, chunks: Chunks) -> np.ndarray:
-    """Return whether each chunk is done."""
-    done = np.zeros(chunks.counts, bool)
-    with os.scandir(path / "status") as entries:
-        for entry in entries:
-            if all(map(str.isdigit, place := entry.name.split("."))):
-                done[tuple(map(int, place))] = True
-    return done.ravel()
+def _identity(place: Place) -> Any:
+    metadata = _json(place / ".zmetadata").get("metadata", {})
+    layout = {name: content for name, content in metadata.items() if name.endswith(".zarray")}
+    return metadata.get(".zattrs", {}).get("signature"), layout
 
 
-def write_chunk(path: Path, signature: str, region: Mapping[str, slice], arrays: Mapping[str, np.ndarray]) -> None:
-    """Write one chunk of each variable. Writing a chunk again is harmless, since it holds the same numbers."""
-    if read_attrs(path).get("signature") != signature:  # a worker may outlive the run that gave it its task
-        raise InputError(f"{path} was removed or replaced while this run was writing to it.")
-    group = zarr.open_group(path, mode="r+", zarr_format=2)
-    for name in sorted(arrays, key=lambda name: name == "status"):
-        array: Any = group[name]
-        spans = tuple(region.get(dim, slice(None)) for dim in array.attrs["_ARRAY_DIMENSIONS"])
-        array.with_config({"write_empty_chunks": True})[spans] = arrays[name]
-
-
-def read_chunk(path: Path, name: str, region: Mapping[str, slice]) -> np.ndarray:
-    return np.asarray(zarr.open_array(path / name, mode="r", zarr_format=2)[tuple(region.values())])
-
-
-def finish(path: Path, **attrs: Any) -> None:
-    """Mark the store complete, after clearing what killed writers left behind."""
-    for leftover in path.rglob("*.partial"):
-        leftover.unlink(missing_ok=True)
-    zarr.open_group(path, mode="r+", zarr_format=2, use_consolidated=False).attrs.update(attrs, complete=1)
-    zarr.consolidate_metadata(path, zarr_format=2)
+def _batches(items: Iterator[Any], size: int = 64) -> Iterator[list[Any]]:
+    while batch := list(itertools.islice(items, size)):
+        yield batch

@@ -8,9 +8,10 @@ import secrets
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any, NamedTuple
 
+from jelsjax.results.paths import beside
+from jelsjax.results.places import Place, Url, place_of
 from jelsjax.running.devices import worker_device
 from jelsjax.vocabulary.errors import InputError
 from jelsjax.vocabulary.version import VERSION
@@ -24,26 +25,42 @@ class Probe(NamedTuple):
 
 
 @contextmanager
-def probe_beside(store: Path | None) -> Iterator[Probe | None]:
+def probe_beside(store: Place | None) -> Iterator[Probe | None]:
     if store is None:
         yield None
         return
     path, token = _probe_path(store), secrets.token_hex(8)
-    path.write_text(token)
+    path.write_bytes(token.encode())
     try:
         yield Probe(str(path), token)
     finally:
         remove_probe(store)
 
 
-def remove_probe(store: Path | None) -> None:
+def remove_probe(store: Place | None) -> None:
     """Clear away the probe that a killed run on a cluster left."""
     if store is not None:
         _probe_path(store).unlink(missing_ok=True)
 
 
-def _probe_path(store: Path) -> Path:
-    return store.resolve().with_name(f".{store.name}.probe")
+def _probe_path(store: Place) -> Place:
+    return beside(store.resolve(), "probe")
+
+
+def access_fault(path: str, token: str, *, writing: bool) -> str:
+    """Say why a worker cannot use the place of a probe. Object storage tells who may write only when they try."""
+    folder = path.rpartition("/" if "://" in path else os.sep)[0]
+    try:
+        probe = place_of(path)
+        if probe.read_bytes() == token.encode() and (isinstance(probe, Url) or os.access(probe, os.W_OK)):
+            if writing and isinstance(probe, Url):
+                probe.write_bytes(token.encode())
+            return ""
+    except InputError as error:
+        return f"cannot use {folder}, where the store goes: {error}"
+    except OSError:
+        pass
+    return f"cannot see or write to {folder}, where the store goes"
 
 
 def gate(kind: str | None, probe: Probe | None) -> Callable[..., dict[str, Any]]:
@@ -54,25 +71,20 @@ def gate(kind: str | None, probe: Probe | None) -> Callable[..., dict[str, Any]]
     """
     version, (path, token) = VERSION, probe or ("", "")
 
-    def shares_the_folder() -> bool:
-        try:
-            return os.access(path, os.W_OK) and Path(path).read_text() == token
-        except OSError:
-            return False
-
-    def inspect() -> dict[str, Any]:
+    def inspect(first: bool) -> dict[str, Any]:
         try:
             if (installed := importlib.import_module("jelsjax").__version__) != version:
                 return {"fault": f"has jelsjax {installed}, and this run has {version}"}
             platform = importlib.import_module("jelsjax.running.devices").local_devices(kind)[0].platform
         except (ImportError, RuntimeError, ValueError) as error:
             return {"fault": f"cannot run jelsjax: {error}"}
-        if path and not shares_the_folder():
-            return {"fault": f"cannot see or write to {Path(path).parent}, where the store goes"}
+        admission = importlib.import_module("jelsjax.running.admission")
+        if path and (fault := admission.access_fault(path, token, writing=first)):
+            return {"fault": fault}
         return {"platform": platform}
 
     def check_and_work(work: bytes | None = None) -> dict[str, Any]:
-        report = inspect()
+        report = inspect(work is None)
         if work is None:
             return report
         worker = importlib.import_module("distributed").get_worker()

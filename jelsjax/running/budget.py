@@ -3,9 +3,9 @@
 import shutil
 from pathlib import Path
 
-from jelsjax.running.work import Computation
-from jelsjax.studies.samples import Sample
-from jelsjax.studies.study import Study
+from jelsjax.files.text import PathLike
+from jelsjax.results.paths import format_of
+from jelsjax.results.places import Place, Url, place_of
 from jelsjax.vocabulary.errors import InputError
 
 MAX_MEMORY_BYTES = 2 * 2**30
@@ -14,7 +14,7 @@ MAX_MEMORY_BYTES = 2 * 2**30
 SOLVES_A_CORE_SECOND = 20_000
 
 #: The size of a finished file, as a multiple of its numbers in memory.
-_FILE_FACTORS = {".zarr": 0.0, ".nc": 1.0, ".csv": 2.6, ".xlsx": 2.0}
+_FILE_FACTORS = {".zarr": 0.0, ".nc": 1.0, ".parquet": 1.5, ".csv": 2.6, ".xlsx": 2.0}
 
 
 def size_text(size: float) -> str:
@@ -25,14 +25,9 @@ def size_text(size: float) -> str:
     return f"{size:,.1f} TB"
 
 
-def result_bytes(study: Study, computation: Computation) -> int:
-    drawn = sum(8 * axis.size * len(axis.ranges) for axis in study.axes if isinstance(axis, Sample))
-    return study.cells * computation.bytes_a_cell + drawn
-
-
-def disk_bytes(size: int, output: Path, share_left: float = 1.0) -> int:
+def disk_bytes(size: int, output: Place | None, share_left: float = 1.0) -> int:
     """The most that is still to be written: the store before compression, and any file made from it."""
-    return int(size * (share_left + _FILE_FACTORS[output.suffix.lower()]))
+    return int(size * (share_left + _FILE_FACTORS[format_of(output) if output else ".zarr"]))
 
 
 def check_memory(size: int, cells: int) -> None:
@@ -43,7 +38,10 @@ def check_memory(size: int, cells: int) -> None:
         )
 
 
-def check_disk(needed: int, output: Path) -> None:
+def check_disk(needed: int, output: PathLike | Url) -> None:
+    """Object storage has no such limit."""
+    if not isinstance(output := place_of(output), Path):
+        return
     folder = next(parent for parent in output.resolve().parents if parent.exists())
     if needed > (free := shutil.disk_usage(folder).free):
         raise InputError(

@@ -5,9 +5,9 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
-from pathlib import Path
 from typing import Any
 
+from jelsjax.results.places import Place
 from jelsjax.running.admission import probe_beside
 from jelsjax.running.devices import Pool
 from jelsjax.running.options import Run
@@ -17,7 +17,7 @@ _CONNECT_SECONDS, _CLOSE_SECONDS = 20, 5
 
 
 @contextmanager
-def dask_pool(run: Run, output: Path | None) -> Iterator[Pool]:
+def dask_pool(run: Run, output: Place | None) -> Iterator[Pool]:
     """Connect or start, check the workers, and give a pool. A Client or cluster that was passed in stays open."""
     distributed = require("distributed", "dask", "Running on a cluster")
     from jelsjax.running.dispatch import Dispatcher

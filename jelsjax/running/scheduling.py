@@ -4,12 +4,12 @@ import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
 from jelsjax.results.chunks import cells_in
+from jelsjax.results.places import Place
 from jelsjax.running.admission import remove_probe
 from jelsjax.running.cluster import dask_pool
 from jelsjax.running.devices import Pool, local_pool
@@ -18,7 +18,7 @@ from jelsjax.running.work import Task
 from jelsjax.vocabulary.errors import InputError, log
 
 
-def pool_of(run: Run, output: Path | None) -> AbstractContextManager[Pool]:
+def pool_of(run: Run, output: Place | None) -> AbstractContextManager[Pool]:
     if run.scheduler is None and run.workers is None:
         remove_probe(output)
         return local_pool(run.device, run.threads)

@@ -1,8 +1,7 @@
 """What is computed in each cell of a study, and one chunk of that as a task that can run anywhere."""
 
 import math
-from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -15,7 +14,7 @@ from jelsjax.studies.axes import Listed
 from jelsjax.studies.samples import Sample
 from jelsjax.studies.study import Study, spread
 from jelsjax.vocabulary.parameters import ALIASES
-from jelsjax.vocabulary.results import RESULTS, WORDS
+from jelsjax.vocabulary.results import RESULTS
 
 
 class Variable(NamedTuple):
@@ -65,7 +64,7 @@ def template(study: Study, computation: Computation) -> tuple[xr.Dataset, list[s
     coords: dict[str, Any] = {}
     drawn = []
     for axis in study.axes:
-        listed = axis.part(slice(0) if isinstance(axis, Sample) else slice(None))
+        listed = axis if isinstance(axis, Listed) else axis.part(slice(0))
         listed = listed.avoiding({*computation.variables, *computation.coords} - RESULTS.keys())
         for name, array in listed.coords.items():
             attrs = variable_attrs(name) | ({"long_name": listed.headers[name]} if name in listed.headers else {})
@@ -113,14 +112,3 @@ class Task(NamedTuple):
         results = self.computation.function(values, np.broadcast_to(cycles, [a.size for a in axes]), device=device)
         drawn = {name: array for a in axes if a.dim == "sample" for name, array in a.coords.items()}
         return {name: results[name] for name in self.computation.variables} | drawn
-
-
-def tally(status: np.ndarray, reason: np.ndarray, reasons: Sequence[str]) -> Counter[str]:
-    """Count cells by "status", or by "status: reason" where there is one. `reasons` are the words of its codes."""
-    counts = np.bincount((status.astype(int) * 256 + reason).ravel())
-    return Counter(
-        {
-            f"{WORDS['status'][code // 256]}: {reasons[code % 256]}".removesuffix(": none"): int(counts[code])
-            for code in np.flatnonzero(counts)
-        }
-    )

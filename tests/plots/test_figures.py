@@ -3,7 +3,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import zarr
 from matplotlib.figure import Figure
 
 import jelsjax
@@ -171,12 +170,8 @@ def test_plotting_a_slice_reads_only_that_slice(monkeypatch):
         grid={"ltl_cost": range(1, 9), "demand": range(900, 908), "order_cost": range(400, 408)},
         cycles="first",
     ).close()
-    read, get = [], zarr.storage.LocalStore.get
-    monkeypatch.setattr(
-        zarr.storage.LocalStore,
-        "get",
-        lambda store, key, *more, **named: read.append(key) or get(store, key, *more, **named),
-    )
+    read, read_bytes = [], Path.read_bytes
+    monkeypatch.setattr(Path, "read_bytes", lambda path: read.append("/".join(path.parts[-2:])) or read_bytes(path))
     jelsjax.plot("big.zarr", select={"ltl_cost": 3})
     chunks = {key for key in read if key.count(".") == 3}
     assert chunks

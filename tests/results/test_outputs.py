@@ -11,6 +11,7 @@ import zarr
 import jelsjax
 from jelsjax.model import Policy
 from jelsjax.running import budget, run
+from jelsjax.running.work import Task
 from tests.families import CASES
 from tests.processes import ROOT
 
@@ -20,7 +21,7 @@ STUDY = {
     "sample": {"size": 3, "ranges": {"ltl_cost": {"low": 1, "high": 3}, "production": ["hybrid", "green"]}},
     "grid": {"shipments": [2, 3]},
 }
-FORMATS = ["zarr", "nc", "csv", "xlsx"]
+FORMATS = ["zarr", "nc", "parquet", "csv", "xlsx"]
 
 
 def assert_same(stored, expected):
@@ -117,7 +118,7 @@ def test_an_existing_output_is_kept_unless_it_is_ours_to_overwrite(suffix):
 )
 def test_a_hopeless_output_fails_before_any_solving(output, cells, message, monkeypatch):
     Path("file").touch()
-    monkeypatch.setattr(run.Task, "compute", lambda *_: pytest.fail("solving began"))
+    monkeypatch.setattr(Task, "compute", lambda *_: pytest.fail("solving began"))
     with pytest.raises(jelsjax.InputError, match=message):
         jelsjax.sweep(None, output, grid={name: range(1, cells) for name in ("demand", "order_cost")})
     assert [path.name for path in Path().iterdir()] == ["file"]

@@ -49,7 +49,7 @@ def test_a_run_killed_at_random_moments_ends_with_the_same_data(unbroken, cli):
             assert set(half["status"].to_numpy().ravel()) == {Status.not_computed, Status.optimal}
             assert "not finished" in cli("convert", "out.zarr", "out.csv").err
             assert "not finished" in jelsjax.report("out.zarr").read_text(encoding="utf-8")
-    finished = {path: path.stat().st_mtime_ns for path in Path("out.zarr/status").glob("[0-9]*.0")}
+    finished = {path: path.stat().st_mtime_ns for path in Path("out.zarr/status/.checksums").glob("[0-9]*")}
     assert cli("sweep", study, "-o", "out.zarr", "--overwrite").status == 0
     assert finished == {path: path.stat().st_mtime_ns for path in finished}
     xr.testing.assert_identical(xr.open_zarr("out.zarr").load().drop_vars("cycle"), expected.drop_vars("cycle"))

@@ -1,0 +1,135 @@
+"""Check that a result's inputs still give its costs, by solving its cells again.
+
+The inputs are its coordinates, laid over the base scenario in its attributes. They are no longer the cells' own once
+results with different bases are joined, or a coordinate is dropped, renamed or scaled.
+"""
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jelsjax.results.chunks import Chunks
+from jelsjax.results.datasets import base_parameters, is_text
+from jelsjax.scenarios.cells import Results, policy_of, price_cells, solve_cells
+from jelsjax.scenarios.inputs import Values
+from jelsjax.vocabulary.errors import log
+from jelsjax.vocabulary.formatting import number
+from jelsjax.vocabulary.parameters import ALIASES, CYCLES, DECISIONS, DEFAULT_GAP, is_input
+from jelsjax.vocabulary.results import RESULTS, Status, gross_cost
+
+#: The functions whose results are cells that can be solved again.
+CELL_KINDS = ("sweep", "solve", "evaluate", "frontier", "sensitivity", "regret", "verify")
+
+#: Enough cells to catch results that were joined or relabelled, and few enough to solve in a second or two.
+SPOT_CHECK = 2**14
+
+_BLOCK, _EXAMPLES = 2**15, 3
+
+#: The share by which two solves of one cell may differ. The optimum is flat, so its other results are less sharp.
+_COST_TOLERANCE, _OTHER_TOLERANCE = 2e-6, 1e-3
+
+
+def disagreement(result: xr.Dataset, changes: Values | None = None, most_cells: float = math.inf) -> str:
+    """Say how a result differs from what its inputs give, with `changes` to its base. Nothing, if it does not.
+
+    Above `most_cells`, cells are picked evenly along each dimension.
+    """
+    if result.attrs["jelsjax_kind"] not in CELL_KINDS or "status" not in result:
+        return ""
+    if "cycle" not in result.coords or not set(np.unique(result["cycle"].to_numpy().astype(str))) <= set(CYCLES):
+        return f"the result has no coordinate `cycle` that holds {', '.join(CYCLES[:-1])} or {CYCLES[-1]}."
+    if not (compared := _compared(result)):
+        log.warning("The result has no costs, so it cannot be checked that its cells still have the inputs it records.")
+        return ""
+    sizes = result["status"].sizes
+    result = result.drop_dims(result.sizes.keys() - sizes.keys()).isel(_picks(sizes, most_cells))
+    if result["status"].size > 8 * _BLOCK:
+        log.info("Checking that the inputs of %s cells give their stored costs.", f"{result['status'].size:,}")
+    for region in Chunks.of(result["status"].sizes, _BLOCK).regions():
+        if examples := _examples(result.isel(region), compared, changes or {}):
+            return "\n  ".join(["the stored costs disagree with the stored inputs.", *examples]) + f"\n{_cause(result)}"
+    return ""
+
+
+def _picks(sizes: Mapping[Any, int], most_cells: float) -> dict[Any, np.ndarray]:
+    counts = dict(sizes)
+    while math.prod(counts.values()) > most_cells:
+        counts[max(counts, key=counts.__getitem__)] //= 2
+    return {dim: np.linspace(0, sizes[dim] - 1, n).astype(int) for dim, n in counts.items() if n < sizes[dim]}
+
+
+def _is_priced(result: xr.Dataset) -> bool:
+    """Whether the costs are those of a policy that was given, and not of the best."""
+    kind = result.attrs["jelsjax_kind"]
+    return kind == "evaluate" or (kind == "verify" and result.attrs.get("policy", "None") != "None")
+
+
+def _compared(result: xr.Dataset) -> dict[str, str]:
+    """The variables to compare, each with the name that a solve gives it."""
+    if result.attrs["jelsjax_kind"] == "regret":
+        return {"optimal_cost": "cost"} if "optimal_cost" in result else {}
+    if _is_priced(result) and not DECISIONS.keys() <= result.variables.keys():
+        return {}
+    numbers = [name for name, declared in RESULTS.items() if declared.dtype == "float64" and name != "lower_bound"]
+    return {name: name for name in (["cost"] if "cost" in result else numbers) if name in result.data_vars}
+
+
+def _solved(block: xr.Dataset, changes: Values) -> Results:
+    def spread(name: str) -> np.ndarray:
+        return block.variables[name].set_dims(dict(block["status"].sizes)).to_numpy()
+
+    values = base_parameters(block) | dict(changes)
+    for name in sorted(filter(is_input, map(str, block.coords)), key=lambda name: name not in ALIASES):
+        array = spread(name) if name == "production" else spread(name).astype(float)
+        for part in ALIASES.get(name, (name,)):  # NaN under a shorthand leaves the base's own values in place
+            values[part] = np.where(np.isnan(array), values[part], array) if name in ALIASES else array
+    if _is_priced(block):
+        return price_cells(values, spread("cycle"), policy_of({name: spread(name) for name in DECISIONS}))
+    method = "exact" if block.attrs["jelsjax_kind"] == "regret" else block.attrs.get("method", "exact")
+    return solve_cells(values, spread("cycle"), method=method, gap=float(block.attrs.get("gap", DEFAULT_GAP)))
+
+
+def _examples(block: xr.Dataset, compared: Mapping[str, str], changes: Values) -> list[str]:
+    again, status = _solved(block, changes), block["status"].to_numpy()
+    own_status = block.attrs["jelsjax_kind"] != "regret"
+    for name, solved_name in compared.items():
+        stored, new = block[name].to_numpy(), again[solved_name]
+        slack = _COST_TOLERANCE * gross_cost(again) if solved_name == "cost" else _OTHER_TOLERANCE * (abs(new) + 1e-3)
+        agrees = (abs(stored - new) <= slack) | (np.isnan(stored) & np.isnan(new)) | (status == Status.not_computed)
+        if own_status:
+            agrees |= np.isnan(stored) & (status <= Status.feasible)  # masked by the user
+        if own_status and not _is_priced(block) and block.attrs.get("method", "exact") == "exact":
+            # A search that left its gap open may have missed the optimum that this one finds.
+            agrees |= (status == Status.feasible) & ~(new > stored) & np.isfinite(new)
+            agrees |= (again["status"] == Status.feasible) & (again["lower_bound"] <= stored) & (stored <= new)
+        if not agrees.all():
+            return [
+                f"{_where(block, place)}: {name} is {_amount(stored[place])}, and its inputs give {_amount(new[place])}"
+                for place in map(tuple, np.argwhere(~agrees)[:_EXAMPLES])
+            ]
+    return []
+
+
+def _amount(value: float) -> str:
+    return "none" if np.isnan(value) else number(float(value))
+
+
+def _where(block: xr.Dataset, place: tuple[int, ...]) -> str:
+    cell = block["status"][place]
+    names = sorted(cell.coords, key=lambda name: name not in block.dims)[:6]
+    words = [f"{name} = {cell[name].item() if is_text(cell[name]) else f'{cell[name].item():.10g}'}" for name in names]
+    return ", ".join(words)
+
+
+def _cause(result: xr.Dataset) -> str:
+    dims = json.loads(result.attrs.get("signature", "{}")).get("dimensions", "").split(" × ")
+    if lost := [dim for dim in dims if is_input(dim) and dim not in result.coords]:
+        return f"The study varied {' and '.join(lost)}, which is no longer a coordinate. Keep it, under that name."
+    return (
+        "Either numbers were changed, or results with different inputs were joined, which keeps the first one's. Make "
+        'each input that differs a coordinate, as in xr.concat(results, pd.Index([400, 4000], name="order_cost")).'
+    )

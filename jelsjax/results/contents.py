@@ -1,0 +1,114 @@
+"""What a result's cells hold, whatever its attributes say: their count by status, and their checksum.
+
+Selecting, joining and relabelling in xarray keep the attributes of the first Dataset. Only the checksum tells
+whether those still describe the cells.
+"""
+
+import functools
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jelsjax.results.chunks import Chunks, first_cell
+from jelsjax.results.datasets import is_text
+from jelsjax.vocabulary.results import WORDS
+
+_BLOCK = 2**19
+
+#: The attributes that say which inputs the cells have, beside their coordinates.
+_CHECKED_ATTRS = ("parameters", "method")
+
+
+def tally(status: np.ndarray, reason: np.ndarray, reasons: Sequence[str]) -> Counter[str]:
+    """Count cells by "status", or by "status: reason" where there is one. `reasons` are the words of its codes."""
+    counts = np.bincount((status.astype(int) * 256 + reason).ravel())
+    return Counter(
+        {
+            f"{WORDS['status'][code // 256]}: {reasons[code % 256]}".removesuffix(": none"): int(counts[code])
+            for code in np.flatnonzero(counts).tolist()
+        }
+    )
+
+
+def count_cells(result: xr.Dataset) -> Counter[str]:
+    """`tally` over a whole result."""
+    status, reason, counts = result.variables["status"], result.variables["reason"], Counter[str]()
+    for region in Chunks.of(status.sizes, _BLOCK).regions():
+        counts += tally(status[region].to_numpy(), reason[region].to_numpy(), reason.attrs["flag_meanings"].split())
+    return counts
+
+
+def summary_text(counts: Mapping[str, int]) -> str:
+    return json.dumps(dict(sorted(counts.items())))
+
+
+def share_of(name: str, sizes: Mapping[Any, int], region: Mapping[Any, slice], values: np.ndarray) -> int:
+    """What a chunk of a variable adds to the checksum.
+
+    Each value's bits are weighted by its position and summed, so chunks add up to the same however they are cut and
+    wherever they are computed. It tells accidents, and is no proof against a forger.
+    """
+    flat = np.ravel(values)
+    if is_text(flat):
+        bits = pd.util.hash_array(flat.astype(object))
+    else:
+        flat = flat.astype(float, copy=False)
+        missing = np.isnan(flat)  # NaN has many patterns of bits
+        bits = (np.where(missing, np.nan, flat) if missing.any() else flat).view(np.uint64)
+    weights = _weights(first_cell(sizes, region), flat.size)
+    return int(np.dot(bits ^ (bits >> np.uint64(32)), weights)) * _odd_hash([name, list(sizes.items())])
+
+
+@functools.lru_cache(maxsize=8)
+def _weights(start: int, count: int) -> np.ndarray:
+    mixed = np.arange(start + 1, start + 1 + count, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    mixed = (mixed ^ (mixed >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
+    return (mixed ^ (mixed >> np.uint64(29))) | np.uint64(1)
+
+
+def _odd_hash(content: Any) -> int:
+    return int.from_bytes(hashlib.sha256(json.dumps(content, default=str).encode()).digest()[:8]) | 1
+
+
+def checksum_text(total: int) -> str:
+    return f"{total % 2**64:016x}"
+
+
+def checksum_of(result: xr.Dataset, shares: int = 0) -> str:
+    """The checksum of a result's variables and inputs. `shares` stand for variables that have been left out."""
+    shares += _odd_hash([result.attrs.get(key) for key in _CHECKED_ATTRS])
+    for name, variable in result.variables.items():
+        for region in Chunks.of(variable.sizes, _BLOCK).regions():
+            shares += share_of(str(name), variable.sizes, region, variable[region].to_numpy())
+    return checksum_text(shares)
+
+
+def is_whole(result: xr.Dataset) -> bool:
+    """Whether a result is all that its run made, unchanged. One with no checksum is judged by its shape and counts."""
+    signature = json.loads(result.attrs.get("signature", "{}"))
+    if not signature or "cells" in signature or "summary" not in result.attrs:
+        return False
+    if " × ".join(map(str, result["status"].dims)) != signature["dimensions"]:
+        return False
+    if count_cells(result) != json.loads(result.attrs["summary"]):
+        return False
+    if "checksum" in result.attrs:
+        return checksum_of(result) == result.attrs["checksum"]
+    return set(signature["results"].split(", ")) <= result.variables.keys()
+
+
+def as_part(result: xr.Dataset) -> xr.Dataset:
+    """Give a result that was worked on attributes that describe its own cells, and so no study's."""
+    if "signature" not in result.attrs:
+        return result
+    counts = count_cells(result)
+    signature = json.loads(result.attrs["signature"]) | {"cells": f"{counts.total():,} selected or changed by hand"}
+    part = result.assign_attrs(signature=json.dumps(signature), summary=summary_text(counts), complete=1)
+    part.attrs.pop("checksum", None)
+    return part

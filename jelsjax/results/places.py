@@ -1,0 +1,192 @@
+"""Where a result or a figure lies: at a local path, or at a URL that fsspec serves."""
+
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import IO, Any, TypeAlias, TypeVar
+
+from jelsjax.files.text import PathLike
+from jelsjax.vocabulary.errors import InputError, require
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+# `pathlib` makes one slash of a URL's two. A scheme of one letter is a Windows drive.
+_URL = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+(?:::\w+)*):(//?)(.*)", re.DOTALL)
+_CREDENTIALS = re.compile(r"^[^/@]*:.*@|\?")
+_SECRET_NAMES = re.compile("SECRET|TOKEN|PASSWORD|KEY", re.IGNORECASE)
+_REQUESTS_AT_ONCE = 16
+
+
+class StorageError(InputError):
+    """Object storage that does not answer, or refuses."""
+
+
+@dataclass(frozen=True)
+class Url:
+    """A file or folder in object storage, with as much of `pathlib.Path`'s interface as jelsjax uses.
+
+    It holds no credentials. Each process that uses it finds its own, as fsspec does.
+    """
+
+    scheme: str
+    path: PurePosixPath
+
+    def __str__(self) -> str:
+        return f"{self.scheme}://{self.path}"
+
+    def __truediv__(self, name: str) -> "Url":
+        return Url(self.scheme, self.path / name)
+
+    @property
+    def name(self) -> str:
+        return self.path.name
+
+    @property
+    def suffix(self) -> str:
+        return self.path.suffix
+
+    @property
+    def parent(self) -> "Url":
+        return Url(self.scheme, self.path.parent)
+
+    def with_name(self, name: str) -> "Url":
+        return self.parent / name
+
+    def with_suffix(self, suffix: str) -> "Url":
+        return Url(self.scheme, self.path.with_suffix(suffix))
+
+    def resolve(self) -> "Url":
+        return self
+
+    @contextmanager
+    def reached(self) -> Iterator[Any]:
+        """Give the fsspec file system. What goes wrong in it, but for a missing file, is said without any secret."""
+        import fsspec
+
+        try:
+            yield fsspec.core.url_to_fs(str(self), use_listings_cache=False)[0]
+        except (FileNotFoundError, InputError):
+            raise
+        except Exception as error:  # each service has its own errors
+            raise StorageError(
+                f"cannot reach {self}: {_without_secrets(str(error) or repr(error)).rstrip('.')}."
+            ) from None
+
+    def exists(self) -> bool:
+        return self.info() is not None
+
+    def is_dir(self) -> bool:
+        return (self.info() or {}).get("type") == "directory"
+
+    def info(self) -> dict[str, Any] | None:
+        try:
+            with self.reached() as system:
+                return dict(system.info(str(self)))
+        except FileNotFoundError:
+            return None
+
+    def iterdir(self) -> Iterator["Url"]:
+        with self.reached() as system:
+            names = {PurePosixPath(entry).name for entry in system.ls(str(self), detail=False) if entry[-1] != "/"}
+        return (self / name for name in sorted(names))
+
+    def open(self, mode: str = "rb") -> IO[bytes]:
+        with self.reached() as system:
+            return system.open(str(self), mode, block_size=2**20)
+
+    def read_bytes(self) -> bytes:
+        with self.reached() as system:
+            return system.cat_file(str(self))
+
+    def write_bytes(self, data: bytes) -> None:
+        with self.reached() as system:
+            try:
+                system.pipe_file(str(self), data)
+            except FileNotFoundError:
+                if system.async_impl:  # object storage has no folders, so it is the bucket that is missing
+                    raise
+                system.makedirs(str(self.parent), exist_ok=True)
+                system.pipe_file(str(self), data)
+
+    def upload(self, file: Path) -> None:
+        with self.reached() as system:
+            system.put_file(str(file), str(self))
+
+    def unlink(self, missing_ok: bool = False) -> None:
+        if not missing_ok or self.exists():
+            with self.reached() as system:
+                system.rm_file(str(self))
+
+
+Place: TypeAlias = Path | Url
+
+
+def place_of(source: PathLike | Url) -> Place:
+    """Resolve what a user gave for a file: a path, which may start with `~`, or a URL."""
+    if isinstance(source, Url):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a file is given by its path or URL, not by a {type(source).__name__}.")
+    if not (url := _URL.fullmatch(str(source))):
+        return Path(os.path.expanduser(source))  # noqa: PTH111, as `Path.expanduser` fails on a name such as ~$a.xlsx
+    scheme, slashes, path = url[1].lower(), url[2], url[3]
+    if scheme in ("file", "local"):
+        return Path(os.path.expanduser(path if slashes == "//" else f"/{path}"))  # noqa: PTH111
+    if _CREDENTIALS.search(path):
+        raise InputError(
+            f"this {scheme}:// URL has a password or a query in it, which would end up in messages and logs. "
+            "Give credentials in the environment, or in fsspec's configuration."
+        )
+    _check_scheme(scheme)
+    return Url(scheme, PurePosixPath(path))
+
+
+def _check_scheme(scheme: str) -> None:
+    import fsspec
+
+    if scheme in ("s3", "s3a"):
+        require("s3fs", "s3", "A result in S3")
+    try:
+        fsspec.get_filesystem_class(scheme)
+    except ValueError:
+        raise InputError(f"{scheme}:// is not a kind of storage that jelsjax can use. Give a path, or s3://.") from None
+    except ImportError as error:
+        raise InputError(f"{scheme}:// needs a package that is not installed: {error}.") from None
+
+
+def _without_secrets(message: str) -> str:
+    for name, value in os.environ.items():
+        if len(value) >= 6 and _SECRET_NAMES.search(name):
+            message = message.replace(value, "***")
+    return re.sub(r"(?<=://)[^/\s]*@|\?[^\s\"']+", "", message)
+
+
+def for_users(place: Place) -> Path | str:
+    """A place as a public function returns it."""
+    return place if isinstance(place, Path) else str(place)
+
+
+def stamp(file: Place) -> tuple[Any, ...] | None:
+    """Something that changes when a file is replaced. None if there is no such file."""
+    if isinstance(file, Url):
+        info = file.info()
+        marks = ("size", "ETag", "etag", "generation", "mtime", "created")
+        return None if info is None else tuple(str(info.get(mark)) for mark in marks)
+    try:
+        status = file.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    return status.st_size, status.st_mtime_ns
+
+
+def each(place: Place, function: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
+    """Apply a function that reads or writes at a place to each item: many at once, where each waits on a network."""
+    if isinstance(place, Path):
+        return list(map(function, items))
+    with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as threads:
+        return list(threads.map(function, items))

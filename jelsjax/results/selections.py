@@ -1,0 +1,93 @@
+"""Bring a result that a user has worked on in xarray back to the form that jelsjax gave it."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jelsjax.results.datasets import is_text, variable_attrs
+from jelsjax.vocabulary.errors import InputError
+from jelsjax.vocabulary.parameters import is_input
+from jelsjax.vocabulary.results import RESULTS, WORDS
+
+
+def tidied(result: xr.Dataset, *, from_file: bool) -> xr.Dataset:
+    """Return a Dataset of numbers and text, with its cells laid out alike in every variable.
+
+    Only what has to change is read. A file holds its text as text, so that is left unread too.
+    """
+    if "study" in result.attrs and not {"status", "reason"} <= set(result.data_vars):
+        raise InputError("this result lacks status or reason. Keep them when selecting, or use the whole result.")
+    if "status" in result and not result["status"].size:
+        raise InputError("this selection has no cells.")
+    if stacked := [dim for dim in result.dims if isinstance(result.indexes.get(dim), pd.MultiIndex)]:
+        result = result.reset_index(stacked)
+    changed = {name: _plain(str(name), variable, from_file) for name, variable in result.variables.items()}
+    if "status" in result:
+        changed = _aligned(changed, set(result.data_vars))
+    if all(changed[name] is variable for name, variable in result.variables.items()):
+        tidy = result
+    else:
+        coords = {name: changed.pop(name).to_base_variable() for name in result.coords}
+        tidy = xr.Dataset(changed, coords, result.attrs)
+    inputs = [name for name in map(str, tidy.data_vars) if is_input(name) and name not in RESULTS]
+    return tidy.set_coords(inputs) if inputs and "status" in tidy else tidy
+
+
+def _plain(name: str, variable: xr.Variable, from_file: bool) -> xr.Variable:
+    if name in RESULTS and variable.dtype != RESULTS[name].dtype and RESULTS[name].dtype != "float64":
+        variable = _with(variable, _codes(name, variable))
+    elif not isinstance(variable.dtype, np.dtype) or variable.dtype.kind not in "fiubU" + "OT" * from_file:
+        variable = _with(variable, _numbers_or_text(variable.to_numpy()))
+    if name in WORDS and not from_file:
+        _codes(name, variable)
+    if is_input(name) and name != "production" and is_text(variable):
+        raise InputError(f"this result has text for {name}, which takes numbers. Give the labels another name.")
+    if (name in RESULTS or is_input(name)) and variable_attrs(name).keys() - variable.attrs.keys():
+        variable = variable.copy(deep=False)
+        variable.attrs = variable_attrs(name) | variable.attrs
+    return variable
+
+
+def _with(variable: xr.Variable, values: np.ndarray) -> xr.Variable:
+    return xr.Variable(variable.dims, values, variable.attrs)
+
+
+def _codes(name: str, variable: xr.Variable) -> np.ndarray:
+    """The values of a flag or a coded result. Cells that were masked count as not computed."""
+    count = len(variable.attrs.get("flag_meanings", "").split() or WORDS.get(name, (False, True)))
+    values = variable.to_numpy()
+    if values.dtype.kind not in "ub":
+        values = _numbers_or_text(values)
+        values = values if is_text(values) else np.nan_to_num(values)
+    if is_text(values) or values.min(initial=0) < 0 or values.max(initial=0) >= count or np.any(values % 1):
+        raise InputError(
+            f"{name} no longer holds its codes, so this is not a result's cells. Do arithmetic on single variables, "
+            'as in result.assign(cost_in_thousands=result["cost"] / 1000).'
+        )
+    return values.astype(RESULTS[name].dtype)
+
+
+def _numbers_or_text(values: np.ndarray) -> np.ndarray:
+    """Labels of any other kind, such as dates and intervals, become text. A missing one is empty."""
+    if values.dtype.kind in "fiub":
+        return values
+    cells = pd.Series(values.ravel())
+    kind = pd.api.types.infer_dtype(cells, skipna=True)
+    if kind in ("boolean", "integer", "floating", "mixed-integer-float", "decimal"):
+        return cells.astype(float).to_numpy().reshape(values.shape)
+    return cells.astype(str).where(cells.notna(), "").to_numpy(object).reshape(values.shape)
+
+
+def _aligned(variables: dict[Any, xr.Variable], data: set[Any]) -> dict[Any, xr.Variable]:
+    """Spread every result over all the cells, and put the cells' dimensions first and in one order."""
+    cells: dict[Any, int] = dict(variables["status"].sizes)
+    aligned = dict(variables)
+    for name in data:
+        variable = variables[name]
+        if name in RESULTS and cells.keys() - set(variable.dims):
+            variable = variable.set_dims({**cells, **variable.sizes})
+        order = (*(dim for dim in cells if dim in variable.dims), *(dim for dim in variable.dims if dim not in cells))
+        aligned[name] = variable if variable.dims == order else variable.transpose(*order)
+    return aligned

@@ -1,0 +1,178 @@
+"""Run a study to an output: find what is there already, carry on with it, and give it its format."""
+
+import errno
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from jelsjax.results.agreement import SPOT_CHECK, disagreement
+from jelsjax.results.arrays import DamageError
+from jelsjax.results.chunks import Chunks
+from jelsjax.results.contents import checksum_of, count_cells
+from jelsjax.results.export import check_format, export
+from jelsjax.results.locks import locked
+from jelsjax.results.opening import open_result, opened
+from jelsjax.results.ownership import claim, differences, different_study, recorded, remember
+from jelsjax.results.paths import FORMATS, WHOLE_FORMATS, check_output, format_of
+from jelsjax.results.places import Place, StorageError, place_of
+from jelsjax.results.store import Store, discard, read_attrs
+from jelsjax.running import earlier
+from jelsjax.running.filling import carry_on, fill_new, same_values
+from jelsjax.running.job import Job
+from jelsjax.studies.from_result import StoredSample
+from jelsjax.vocabulary.errors import InputError, log
+
+
+def run_to_output(job: Job, output: Place) -> xr.Dataset:
+    """Return the result: lazily if its format allows, else in memory, and only its attributes if it is not wanted."""
+    check_output(output, FORMATS)
+    check_format(output, job.study.cells)
+    table = job.study.document.get("table")
+    if isinstance(table, dict) and Path(table["path"]).resolve() == output.resolve():
+        raise InputError(f"{output} is the study's own table. Choose another output.")
+    sources = [axis.source for axis in job.study.axes if isinstance(axis, StoredSample) and axis.source]
+    if output.resolve() in (place_of(source).resolve() for source in sources):
+        raise InputError(f"{output} has the sample that this run reads as it goes. Choose another output.")
+    with locked(output), _kept_on_a_failure(output):
+        result = _to_store(job, output) if format_of(output) == ".zarr" else _to_file(job, output)
+    return open_result(output) if job.run.wanted and format_of(output) in WHOLE_FORMATS else result
+
+
+def _to_store(job: Job, output: Place) -> xr.Dataset:
+    job = _as_begun(job, output)
+    return xr.Dataset(attrs=_filled(job, output, output, _holds(job, output, job.run.overwrite)))
+
+
+def _to_file(job: Job, output: Place) -> xr.Dataset:
+    """A file is made from a store beside it, which is what lets it be resumed too."""
+    partial = output.with_name(f"{output.name}.partial.zarr")
+    job = _as_begun(job, partial if partial.exists() else output)
+    resume = _holds(job, partial, job.run.overwrite)
+    # A finished store beside the output means that a run died while it was putting the output in place.
+    overwrite = job.run.overwrite or (resume and read_attrs(partial).get("complete", 0))
+    if _holds(job, output, overwrite) and not job.is_read_back:
+        log.info("%s already holds this study.", output)
+        discard(partial)
+        return xr.Dataset(attrs={**job.blank.attrs, **(recorded(output) or {}), "complete": 1})
+    attrs = _filled(job, partial, output, resume)
+    with opened(partial) as finished:
+        export(finished, output, threads=job.run.cores)
+        remember(output, attrs)
+        result = finished.compute() if job.is_read_back else xr.Dataset(attrs=attrs)
+    discard(partial)
+    return result
+
+
+def _filled(job: Job, place: Place, output: Place, resume: bool) -> dict[str, Any]:
+    """See that a store is complete, and return its attributes."""
+    if not resume:
+        return fill_new(job, place, output).attrs
+    store, attrs = Store.at(place.resolve()), recorded(place) or {}
+    if attrs.get("complete", 1) and not (store and store.is_checked) and _is_readable(place):
+        log.info("%s already holds this study.", place)
+        return attrs
+    if store is None or any(not _is_cut_alike(store, name) for name in job.later):
+        raise InputError(f"{place} is a copy, which cannot be carried on with. Delete it, or choose another output.")
+    return carry_on(job, store, output).attrs
+
+
+def _is_cut_alike(store: Store, name: str) -> bool:
+    own = store.arrays[name].chunks
+    return all(step == store.chunks.steps.get(dim, own.sizes[dim]) for dim, step in own.steps.items())
+
+
+def _is_readable(place: Place) -> bool:
+    try:
+        with opened(place) as result:
+            checksum_of(result)
+            return "not_computed" not in count_cells(result)
+    except DamageError:
+        return False
+
+
+def _as_begun(job: Job, place: Place) -> Job:
+    """The job as an earlier release began it, if that is what a place holds."""
+    attrs = (place.exists() and recorded(place)) or {}
+    study, computation, less = earlier.as_begun(job.study, job.computation, attrs)
+    if study is job.study and computation is job.computation:
+        return job
+    begun = replace(job, study=study, computation=computation)
+    if differences(attrs, begun.signature):
+        return job if job.run.overwrite else begun
+    if job.run.overwrite and attrs.get("complete", 1):
+        return job
+    if less:
+        log.warning("%s comes from an earlier release, so it %s. A new output would not.", place, less)
+    return begun
+
+
+def _holds(job: Job, place: Place, overwrite: bool) -> bool:
+    """As `claim`, but by the cells too: xarray saves a selection with the attributes of its whole study."""
+    if not claim(place, job.signature, overwrite):
+        return False
+    if format_of(place) not in WHOLE_FORMATS:
+        return True
+    if format_of(place) == ".zarr" and (store := Store.at(place)) and store.is_checked:
+        sizes = {name: array.chunks.sizes for name, array in store.arrays.items() if name in job.blank.variables}
+        lines = _shape_differences(sizes, job)  # its checksums will tell the rest
+    else:
+        try:
+            with opened(place) as there:
+                sizes = {str(name): variable.sizes for name, variable in there.variables.items()}
+                lines = _shape_differences(sizes, job) or _label_differences(there, job) or _value_differences(there)
+        except DamageError:  # carrying on will mend it
+            return True
+    if lines and not overwrite:
+        raise different_study(place, lines)
+    return not lines
+
+
+def _shape_differences(there: Mapping[str, Mapping[Any, int]], job: Job) -> list[str]:
+    def shape(sizes: Mapping[Any, int] | None) -> str:
+        return "none" if sizes is None else " × ".join(f"{size:,} {dim}" for dim, size in sizes.items()) or "one"
+
+    here = {str(name): variable.sizes for name, variable in job.blank.variables.items()}
+    for name in ("status", *here, *there):
+        if (theirs := shape(there.get(name))) != (ours := shape(here.get(name))):
+            return [f"{'cells' if name == 'status' else name}: {theirs} there, {ours} here"]
+    return []
+
+
+def _label_differences(there: xr.Dataset, job: Job) -> list[str]:
+    def agrees(name: str) -> bool:
+        theirs, ours = there.variables[name], job.blank.variables[name]
+        regions = Chunks.of(ours.sizes, 2**20).regions()
+        return all(same_values(theirs[region].to_numpy(), ours[region].to_numpy()) for region in regions)
+
+    fixed = [name for name in map(str, job.blank.variables) if name not in job.later]
+    return [f"{name}: other values there" for name in fixed if not agrees(name)]
+
+
+def _value_differences(there: xr.Dataset) -> list[str]:
+    if not there.attrs.get("complete", 1):
+        return []
+    if "checksum" in there.attrs:
+        changed = checksum_of(there) != there.attrs["checksum"]
+    else:
+        changed = count_cells(there) != json.loads(there.attrs.get("summary", "{}"))
+        changed = changed or bool(disagreement(there, most_cells=SPOT_CHECK))
+    return ["results: changed or damaged since they were solved"] * changed
+
+
+@contextmanager
+def _kept_on_a_failure(output: Place) -> Iterator[None]:
+    try:
+        yield
+    except StorageError as error:
+        raise InputError(f"{error} What was solved is kept: once it can be reached, run the same command.") from None
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        advice = "What was solved is kept: make room, and run the same command to carry on"
+        raise InputError(f"cannot write {output}: {os.strerror(error.errno)}. {advice}.") from None
