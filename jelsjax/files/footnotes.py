@@ -12,8 +12,10 @@ _OPENING = (
     r"|font[ei]s?|notas?|remarques?|bron|källa|kilde|lähde|źródło|zdroj|forrás|kaynak|sumber|источник|примечание"
     r"|المصدر|(资料|数据)?来源|(資料)?來源|备?注|说明|出典|出所|資料|출처|자료)\s*\d?\s*[:：]"
 )
-#: A footnote's sign or number, a few words and a colon, or an address.
-_MARK = re.compile(r"[*†‡§©※¹²³⁴]|#\s|[(\[]?\w[)\]]\s*\S|[^:：]{1,40}(:\s|:$|：)|https?://|www\.")
+#: A footnote's sign or number, a few words and a colon, an address, or a rule such as ----.
+_MARK = re.compile(r"[*†‡§©※¹²³⁴]|#\s|[(\[]?\w[)\]]\s*\S|\d\.\s|[^:：]{1,40}(:\s|:$|：)|https?://|www\.|[\W_]{3,}$")
+#: What people call a scenario in which they change nothing.
+_BASE_CASE = re.compile(r"(?i)^(base(line)?|default|reference|standard|nominal)\b|\b(case|scenario)$")
 
 
 def leave_out_notes(body: Body) -> None:
@@ -43,11 +45,14 @@ def leave_out_notes(body: Body) -> None:
         text, apart = " ".join(texts), apart or (_follows_gap(body, row) and gaps_tell)
         is_long = any(_is_long(text, labels) for text in texts)
         is_sentence = is_long and text[-1] in ".。!"
-        is_marked = row in opening or (marks_tell and _MARK.match(text))
-        if ended or is_marked or is_sentence or (apart and is_long) or _follows_total(body, row, last):
+        is_marked = re.match(_OPENING, f"{text}:") or (marks_tell and _MARK.match(text))
+        reads_as_note = is_sentence or (apart and is_long and not _BASE_CASE.search(text))
+        if ended or is_marked or reads_as_note or _follows_total(body, row, last):
             body.leave_out(row)
             ended = True
-        elif (apart or is_long) and not any(row in column.faults for column in body.columns):
+        elif not (apart or is_long) or _BASE_CASE.search(text):
+            body.remarks[row] = f"{text[:60]!r} has no values"
+        elif not any(row in column.faults for column in body.columns):
             body.doubts[row] = f"{text[:60]!r} has no values, and may be a note. Delete the row, or give it a value"
 
 
@@ -66,7 +71,8 @@ def _question_last_values(body: Body, scenarios: list[int]) -> None:
 
 
 def _is_long(text: str, labels: list[str]) -> bool:
-    return _length(text) > max(2 * max(map(_length, labels), default=0), 15)
+    words = max((len(label.split()) for label in labels), default=1)
+    return len(text.split()) > 2 * words or _length(text) > max(2 * max(map(_length, labels), default=0), 15)
 
 
 def _length(text: str) -> int:

@@ -66,8 +66,8 @@ def parquet_sheet(path: Path) -> Sheet:
 
 
 def _mapping_sheet(mapping: Mapping[Any, Any]) -> Sheet:
-    """A single value stands in every row, and a mapping is a column by row, as `DataFrame.to_dict` gives it."""
-    given = {header: list(v.values()) if isinstance(v, Mapping) else v for header, v in mapping.items()}
+    """A single value stands in every row."""
+    given = _aligned(mapping)
     lengths = {header: len(cells) for header, cells in given.items() if is_column(cells)}
     if len(set(lengths.values())) > 1:
         raise InputError(f"a table needs columns of one length, and has {lengths}.")
@@ -76,6 +76,19 @@ def _mapping_sheet(mapping: Mapping[Any, Any]) -> Sheet:
     rows = max(lengths.values(), default=1)
     columns = [cells if header in lengths else [cells] * rows for header, cells in given.items()]
     return _sheet("the table", list(given), columns)
+
+
+def _aligned(mapping: Mapping[Any, Any]) -> dict[Any, Any]:
+    """Match up the rows of columns that name them: mappings, as `DataFrame.to_dict` gives, and shuffled Series."""
+    rows = dict.fromkeys(row for cells in mapping.values() if isinstance(cells, Mapping) for row in cells)
+    first: Any = next((cells.index for cells in mapping.values() if isinstance(cells, pd.Series)), None)
+
+    def in_order(cells: Any) -> Any:
+        if isinstance(cells, pd.Series) and not cells.index.equals(first) and cells.index.is_unique:
+            return cells.reindex(first) if set(cells.index) == set(first) else cells
+        return [cells.get(row) for row in rows] if isinstance(cells, Mapping) else cells
+
+    return {header: in_order(cells) for header, cells in mapping.items()}
 
 
 def _frame_sheet(name: str, frame: pd.DataFrame) -> Sheet:
@@ -125,7 +138,8 @@ def _cells(given: Any) -> Cells:
     """Text and numbers go to Arrow whole, and any other column cell by cell."""
     if isinstance(given, Sequence):
         # Among whole numbers and floats, each shows as it was typed.
-        series = pd.Series(given, dtype=None if set(map(type, given)) in ({int}, {float}) else object)
+        whole = set(map(type, given)) == {int} and max(map(abs, given)) < 2**63
+        series = pd.Series(given, dtype=int if whole else object)
     else:
         series = pd.Series(given if isinstance(given, pd.Series | pd.Index | np.ndarray) else np.asarray(given))
     if isinstance(series.dtype, pd.CategoricalDtype | pd.SparseDtype):

@@ -66,7 +66,7 @@ class Names:
 
     def joined(self, *headers: str) -> str | None:
         """Return the name that headers spell between them, as "Holding costs" does over "buyer"."""
-        words = [word for header in headers for word in _words(split_unit(header)[0])]
+        words = _words(re.sub(r"(?i)\bset.up", "setup", " ".join(split_unit(header)[0] for header in headers)))
         given = {word.removesuffix("s") for word in words} - {"line"}
         matches = (name for name in self.declared if given == {word.removesuffix("s") for word in _words(name)})
         return self._spelled("".join(words)) or next(matches, None)

@@ -6,7 +6,8 @@ import numpy as np
 
 from jelsjax.files.body import Body
 from jelsjax.files.columns import Column, Fault
-from jelsjax.files.names import split_unit
+from jelsjax.files.names import Names, split_unit
+from jelsjax.files.rows import Row, is_number
 from jelsjax.vocabulary.errors import InputError, log
 from jelsjax.vocabulary.parameters import DECISIONS
 
@@ -31,6 +32,15 @@ def raise_faults(
         more = [f"and {len(faults) - len(lines):,} more"] * (len(faults) > len(lines))
         count = "a cell" if len(faults) == 1 else f"{len(faults):,} cells"
         raise InputError("\n  ".join([f"{where} has {count} that cannot be read:", *lines, *more]))
+
+
+def point_out_values_above(name: str, rows: list[Row], names: Names) -> None:
+    """Settings or another table may stand among the titles, and someone may take them to count."""
+    named = next((number for number, cells in rows if any(map(names.recognise, cells))), None)
+    numbers = [number for number, cells in rows[:-1] if named and number >= named and any(map(is_number, cells))]
+    if numbers:
+        shown = ", ".join(f"row {number}" for number in numbers[:_ROWS_SHOWN])
+        log.warning("%s: the values above its header are left out: %s.", name, shown)
 
 
 def give_notices(

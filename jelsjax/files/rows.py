@@ -6,6 +6,7 @@ import itertools
 import numbers
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from fractions import Fraction
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -71,7 +72,7 @@ def to_cell(value: Any, text: str | None = None) -> Cell:
     if isinstance(value, bool) or not isinstance(value, numbers.Real | decimal.Decimal):
         return "" if value is None else value.decode(errors="replace") if isinstance(value, bytes) else str(value)
     # Its shortest decimal is what a narrow float such as 0.08 stands for.
-    number = Number(value if isinstance(value, float | numbers.Rational) else str(value))
+    number = Number(value if isinstance(value, float | Fraction) else str(value))
     number.text = text or str(value)
     return number
 

@@ -12,7 +12,7 @@ from jelsjax.files.footnotes import leave_out_notes
 from jelsjax.files.headers import Heading, find_header, heading_of
 from jelsjax.files.layout import EarlierResults, earlier_results, names_and_values, short
 from jelsjax.files.names import INPUT_NAMES, Names
-from jelsjax.files.notices import give_notices, raise_faults
+from jelsjax.files.notices import give_notices, point_out_values_above, raise_faults
 from jelsjax.files.numbers import MARKS
 from jelsjax.files.rows import (
     MAX_COLUMNS,
@@ -72,6 +72,7 @@ def read_table(
         else:
             headings, start = find_header(head, names, opened.header_rows)
             data = head[start:]
+            point_out_values_above(short(where), head[:start], names)
         sample = [cells for _, cells in data[:50]]
         earlier = earlier_results([heading.text for heading in headings], sample)
         columns = _columns(where, headings, sample, earlier, names, decimal, as_labels)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jelsjax.files.body import MOST_TRIED, Body
+from jelsjax.files.columns import WordColumn
 from jelsjax.files.rows import is_number
 
 _TOTAL = (
@@ -109,7 +110,12 @@ def _judge(body: Body, row: int, above: np.ndarray, fit: _Fit, is_last: bool) ->
         return False
     texts = body.texts(row)
     if is_last and _says(body, row, _IS_MEAN):
-        return fit.whole and fit.means > 0 and fit.rows > 1
+        is_mean = fit.whole and fit.means > 0 and fit.rows > 1
+        if is_mean and fit.rows == 2 and not body.left_out:  # as in low, high, mean
+            body.doubts[row] = f"{texts[0]!r} may sum up the rows above it. Delete it, or change its label"
+            return False
+        body.remarks[row] = f"it is labelled {texts[0]!r}"
+        return is_mean
     if _says(body, row, _IS_TOTAL):
         if not fit.sums:
             body.doubts[row] = (
@@ -126,31 +132,34 @@ def _judge(body: Body, row: int, above: np.ndarray, fit: _Fit, is_last: bool) ->
 
 
 def _judge_sum(body: Body, row: int, above: np.ndarray, fit: _Fit, is_last: bool) -> bool:
-    """With no word to go by, the more cells agree the less it is chance: 500, 600, 1100 may well be three sites."""
-    labels = [(column.values[row], column.values[above[-1]]) for column in body.labels]
-    unlabelled = not body.texts(row) and any(not own and other for own, other in labels)
-    in_series = any("#" in _form(own) and _form(own) == _form(other) for own, other in labels if not is_number(own))
-    numbered = not body.texts(row) and any(_follows(own, other) for own, other in labels)
+    """With no word to go by, the more agrees the less it is chance: 500, 600, 1100 may well be three sites."""
+    if any(isinstance(column, WordColumn) and not column.blank[row] for column in body.columns):
+        return False
     with np.errstate(invalid="ignore"):
-        steps = np.diff([column.values[[*above, row]] for column in body.amounts], 2)
-    even = bool((np.abs(np.nan_to_num(steps)) < 1e-12).all())
-    evidence = (fit.sums > 1) + (fit.rows > 2)
-    if not even and (unlabelled or (evidence == 2 and not in_series and not numbered)):
+        bends = np.diff([column.values[[*above, row]] for column in body.amounts], 2)
+    evenly_spaced = bool((np.abs(np.nan_to_num(bends)) < 1e-12).all())
+    # Each label column's cell in this row, and in the two above
+    labels = [tuple(column.values[[row, above[-1], above[-2]]]) for column in body.labels]
+    nothing_new = all(not own or own == last or is_number(own) for own, last, _ in labels)
+    unlabelled = nothing_new and any(last and before and not own for own, last, before in labels)
+    in_series = any(_follows(own, last) for own, last, _ in labels if not (is_number(own) and body.texts(row)))
+    ends_series = any(_follows(last, before) and not _follows(own, last) for own, last, before in labels)
+    evidence = 0 if in_series or evenly_spaced else (fit.sums > 1) + (fit.rows > 2) + ends_series
+    if evidence > 1 or (unlabelled and not evenly_spaced):
         return True
-    if (unlabelled and is_last) or (evidence and is_last and not (even or in_series or numbered)):
+    if is_last and (evidence or unlabelled):
         body.doubts[row] = (
             "it is the sum of the rows above it, and may be a total. "
             "Delete it or, if it is a scenario, label the rows in one series, such as A1, A2, A3"
         )
-    elif not even and (is_last or fit.sums > 1):
+    elif not evenly_spaced and (is_last or evidence):
         body.remarks[row] = "it is the sum of the rows above it"
     return False
 
 
-def _form(label: str) -> str:
-    """What the labels of one series share: "Site 3" and "Site 4", or "B" and "C"."""
-    return re.sub(r"\d+|\b[A-Za-z]\b", "#", label)
-
-
 def _follows(label: str, previous: str) -> bool:
-    return label.isdecimal() and previous.isdecimal() and float(label) == float(previous) + 1
+    """Whether two labels are of one series: "Site 3" and "Site 4", "B" and "C", or 2025 and 2026."""
+    if label.isdecimal() and previous.isdecimal():
+        return float(label) == float(previous) + 1
+    forms = {re.sub(r"\d+|\b[A-Za-z]\b", "#", text) for text in (label, previous)}
+    return label != previous and len(forms) == 1 and not is_number(label)

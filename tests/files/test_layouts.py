@@ -53,6 +53,8 @@ def test_headers_of_several_rows(read, header):
 def test_a_group_and_its_parts_spell_one_name_each(read):
     table = read("demand,Carbon tax,\n,green,regular\n800,1,2\n")
     assert lists(table.inputs) == {"demand": [800], "carbon_tax_green": [1], "carbon_tax_regular": [2]}
+    table = read("site,Green line,\n,Set-up cost,Carbon tax\nA,900,2\n")
+    assert lists(table.inputs) == {"setup_cost_green": [900], "carbon_tax_green": [2]}
 
 
 def test_units_are_named_and_only_percent_is_converted(read, caplog):
@@ -82,6 +84,9 @@ def test_a_bad_first_row_is_not_taken_for_units(read, row):
         "* provisional\n(1) before tax",
         "Heimild: Hagstofa",
         "Source:,planning office",
+        "Notes\n1. provisional",
+        "Jumla,1100,700",
+        "-----",
         "All figures are provisional.",
         "\nPrepared by the planning office\nMarch",
     ],
@@ -116,6 +121,9 @@ def test_subtotals_and_totals_in_a_language_that_is_not_listed(read, rows):
         "site,demand\nlow,800\nmean,1000\nhigh,1200",
         "site,demand\nShell,800\nTotal,950\nBP,700\nTotal France,600",
         "site,demand\nA,500\nB,600\nC,",
+        "site,demand\nlow,500\nhigh,600\nBaseline scenario,",
+        "site,remark,demand\nA,old,500\nB,new,600\nC,,1100",
+        "demand,cycle\n800,first\n800,subsequent\n900,first\n2500,first",
         "site,demand\nPlan 1: low,500\nPlan 2: high,600\nPlan 3: base,",
         "site,demand\nA,\nB,600\nSummerville,600",
         "varied,demand\norder_cost,\nlead_time,600",
@@ -133,12 +141,24 @@ def test_a_real_row_is_kept(read, text):
         ("demand,order_cost\n500,300\n600,400\n1100,700", "row 4: it is the sum of the rows above"),
         ("site,demand\nA,500\nB,600\n\nDraft", "row 5: 'Draft' has no values"),
         ("site,demand\nA,500\nB,600\n\nHeimild: Hagstofa, 2024", "row 5: 'Heimild: Hagstofa' may be a note"),
+        ("year,demand\n2024,500\n2025,600\nJumla,1100", "row 4: it is the sum of the rows above"),
+        ("site,demand\nlow,500\nhigh,700\nmean,600", "row 4: 'mean' may sum up"),
         ("site,demand\nA,500\nB,600\nC,tbd", "row 4, column 'demand'"),
     ],
 )
 def test_a_row_that_cannot_be_told_is_refused(read, text, message):
     with pytest.raises(jelsjax.InputError, match=message):
         read(text)
+
+
+def test_subtotals_with_only_their_groups_label(read):
+    table = read("region,site,demand\nN,A,500\nN,B,600\nN,,1100\nS,C,700\nS,D,800\nS,,1500\n,,2600\n")
+    assert table.inputs["demand"].tolist() == [500, 600, 700, 800]
+
+
+def test_settings_above_the_header_get_a_notice(read, caplog):
+    assert list(read("Assumptions\ncarbon_tax,20\n\nsite,demand\nA,800\n").inputs) == ["demand"]
+    assert "above its header are left out: row 2" in caplog.text
 
 
 def test_a_long_table_may_have_totals_too(read):

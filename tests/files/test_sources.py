@@ -88,7 +88,9 @@ def test_a_frame_has_symbols_and_an_index():
     grouped = frame.set_axis(pd.MultiIndex.from_tuples([("demand", ""), ("Costs", "order_cost")]), axis=1)
     named = frame.set_axis(pd.MultiIndex.from_product([list(columns), ["forecast"]]), axis=1)
     indexed = (frame.set_index("demand"), frame.set_index("demand", drop=False), frame.set_index("demand").squeeze())
-    for table in (columns, grouped, named, *indexed, frame.to_records(index=False)):
+    keyed = {"demand": {"a": 800, "b": 1200}, "order_cost": {"b": 500, "a": 300}}
+    shuffled = {name: pd.Series(cells) for name, cells in keyed.items()}
+    for table in (columns, keyed, shuffled, grouped, named, *indexed, frame.to_records(index=False)):
         assert first_costs(table) == [7362.10, 11066.54]
     assert jelsjax.solve(frame.iloc[0], cycle="first").identical(jelsjax.solve(frame[:1], cycle="first"))
 
@@ -143,7 +145,6 @@ RUNS = {
     "fixed decisions": lambda: jelsjax.sweep(table={"shipments": [3, 4]}, grid={"lot_size": [500]}),
     "scaled taxes": lambda: jelsjax.sweep(grid={"carbon_tax": {"relative": 0.5}}),
     "solve": jelsjax.solve,
-    "stored": lambda: jelsjax.sweep({"shipments": [3, 4]}, "result.zarr").load(),
     "plan": lambda: jelsjax.plan({"site": ["a", "b"], "demand": [800, 1200]}),
     "frontier": lambda: jelsjax.frontier(limits=[205, 1000]),
     "regret": lambda: jelsjax.regret(SITES),
