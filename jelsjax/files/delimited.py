@@ -82,7 +82,7 @@ class _Parser:
 
     def _regular(self, text: str) -> list[pa.Array] | None:
         """Return the columns of rows that are all as wide as the last, and that both parsers would read alike."""
-        if '"' in text and re.search(rf'[\r\n{re.escape(self.separator)}] +"', "\n" + text):
+        if ' "' in text and re.search(rf'[\r\n{re.escape(self.separator)}] +"', "\n" + text):
             return None
         # A blank row goes after the text, to be swallowed if that ends inside quotes.
         text += "\n" * (text[-1] not in "\r\n") + "\r\n"

@@ -16,6 +16,8 @@ from jelsjax.vocabulary.parameters import (
 )
 
 _UNIT = re.compile(r"\s*[(\[{](.*)[)\]}]\s*$", re.DOTALL)
+#: A number, or a whole line of them. Most cells that are tried as names are one of these.
+_FIGURES = re.compile(r"[\d\W]*|(?:\D*\d){20}.*")
 _STEP = re.compile(r"penalty(limit|charge)0*([1-9][0-9]{0,8})")
 
 
@@ -55,7 +57,7 @@ class Names:
 
     def _recognise(self, header: object) -> str | None:
         """Return the name that a header stands for."""
-        if not isinstance(header, str) or len(header) > 200 or not re.search(r"[^\W\d]", header):
+        if not isinstance(header, str) or len(header) > 200 or _FIGURES.fullmatch(header):
             return None
         text = split_unit(header)[0]
         # "Holding cost (buyer)" has part of its name in brackets, and may have a unit after them.
