@@ -71,7 +71,12 @@ def launch() -> int:
     # Imports make a million long-lived objects, and collecting among them again and again slows the start.
     gc.set_threshold(100_000)
     sys.unraisablehook = _interrupt_again
-    return main()
+    # xarray imports Dask wherever it is installed, which takes half a second and serves only a cluster here.
+    if not any(argument.startswith(("--workers", "--scheduler")) for argument in sys.argv):
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
+    status = main()
+    gc.freeze()  # or Python would go through them all again as it exits
+    return status
 
 
 def _interrupt_again(unraisable: Any) -> None:
