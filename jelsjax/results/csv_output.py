@@ -2,6 +2,7 @@
 
 import codecs
 import functools
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,7 @@ def write_csv(table: FlatResult, path: Path) -> None:
         file.write(",".join(header).encode() + b"\r\n")
         for lines in table.blocks(functools.partial(_lines, table)):
             file.write(lines)
+            os.fsync(file.fileno())  # while threads make the next lines, and not all at the end
 
 
 def _is_ascii(table: FlatResult) -> bool:
@@ -38,8 +40,8 @@ def _is_ascii(table: FlatResult) -> bool:
 
 def _lines(table: FlatResult, region: Mapping[Any, slice]) -> pa.Buffer:
     *fields, last = table.block(region, functools.partial(_as_text, table))
-    last = pc.binary_join_element_wise(last, "\r\n", "", null_handling="replace")
-    return joined_bytes(pc.binary_join_element_wise(*fields, last, ",", null_handling="replace"))
+    last = pc.binary_join_element_wise(last, "\r\n", "")
+    return joined_bytes(pc.binary_join_element_wise(*fields, last, ","))
 
 
 def _as_text(table: FlatResult, name: str, values: np.ndarray) -> pa.Array:
@@ -49,7 +51,7 @@ def _as_text(table: FlatResult, name: str, values: np.ndarray) -> pa.Array:
         return _fields(text_array(values))
     if values.dtype.kind == "f":
         values = values.astype(float) + 0.0  # no negative zero
-    return pa.array(values, from_pandas=not keeps_nan(name)).cast(pa.string())
+    return pa.array(values, from_pandas=not keeps_nan(name)).cast(pa.string()).fill_null("")
 
 
 def _fields(texts: pa.Array) -> pa.Array:
