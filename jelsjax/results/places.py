@@ -1,5 +1,6 @@
 """Where a result or a figure lies: at a local path, or at a URL that fsspec serves."""
 
+import functools
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -186,7 +187,10 @@ def stamp(file: Place) -> tuple[Any, ...] | None:
 
 def each(place: Place, function: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
     """Apply a function that reads or writes at a place to each item: many at once, where each waits on a network."""
-    if isinstance(place, Path):
-        return list(map(function, items))
-    with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as threads:
-        return list(threads.map(function, items))
+    return list(map(function, items) if isinstance(place, Path) else _request_threads().map(function, items))
+
+
+@functools.cache
+def _request_threads() -> ThreadPoolExecutor:
+    """They are kept, since fsspec may connect anew for each thread."""
+    return ThreadPoolExecutor(_REQUESTS_AT_ONCE, thread_name_prefix="jelsjax")

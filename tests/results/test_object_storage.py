@@ -1,0 +1,168 @@
+"""Results at URLs: in fsspec's memory, and in S3 as a moto server on loopback gives it."""
+
+import json
+import os
+import re
+import socket
+import subprocess
+from pathlib import Path
+
+import fsspec
+import numpy as np
+import pytest
+import xarray as xr
+
+import jelsjax
+from jelsjax.results import store
+from jelsjax.results.places import place_of
+from jelsjax.running import run
+from jelsjax.running.work import Task
+from tests.processes import start, wait_for
+
+STUDY = {"grid": {"demand": [800, 900, 1000, 2500]}, "results": ["cost", "lot_size"]}
+SECRET = "dummy-secret-for-tests"
+
+
+@pytest.fixture
+def memory():
+    system = fsspec.filesystem("memory")
+    system.mkdir("bucket")
+    yield system
+    system.rm("bucket", recursive=True)
+    assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize("suffix", ["zarr", "nc", "parquet", "csv", "xlsx"])
+def test_every_format_is_written_and_resumed_at_a_url(suffix, memory, monkeypatch, caplog):
+    url, expected = f"memory://bucket/out.{suffix}", jelsjax.sweep(STUDY)
+    monkeypatch.setattr(run, "BATCH", 4)
+    compute = Task.compute
+    with monkeypatch.context() as patch:
+        patch.setattr(Task, "compute", lambda task, on: 1 / 0 if task.region["demand"].start else compute(task, on))
+        with pytest.raises(ZeroDivisionError):
+            jelsjax.sweep(STUDY, url, threads=1)
+    caplog.set_level("INFO", "jelsjax")
+    with jelsjax.sweep(STUDY, url) as result:
+        np.testing.assert_array_equal(result["cost"], expected["cost"])
+    assert "4 of 8 cells are done" in caplog.text
+    assert memory.ls("bucket", detail=False) == [f"/bucket/out.{suffix}"]
+    with pytest.raises(jelsjax.InputError, match="different study"):
+        jelsjax.sweep(STUDY, url, order_cost=1)
+    with jelsjax.sweep(STUDY, url, order_cost=1, overwrite=True) as result:
+        assert result["cost"][0, 0] < expected["cost"][0, 0]
+
+
+def test_commands_read_and_write_urls(memory, cli):
+    jelsjax.sweep(STUDY, "memory://bucket/a.zarr")
+    for command in (
+        "sweep memory://bucket/a.zarr -o memory://bucket/b.parquet",
+        "convert memory://bucket/b.parquet memory://bucket/c.nc",
+        "regret memory://bucket/c.nc -o memory://bucket/d.zarr",
+        "plot memory://bucket/a.zarr",
+        "report memory://bucket/d.zarr",
+        "plan -o memory://bucket/e.csv --figure memory://bucket/e.svg",
+    ):
+        done = cli(*command.split())
+        assert (done.status, "memory://bucket/" in done.out + done.err) == (0, True), done.err
+    names = {name.removeprefix("/bucket/") for name in memory.ls("bucket", detail=False)}
+    assert names == {"a.zarr", "a.png", "b.parquet", "c.nc", "d.zarr", "d.html", "e.csv", "e.svg"}
+    assert xr.load_dataset("memory://bucket/a.zarr", engine="zarr")["cost"].shape == (4, 2)
+
+
+def test_a_half_made_store_is_replaced_and_a_folder_of_the_users_is_not(memory):
+    memory.pipe({"bucket/half.zarr/.zattrs": json.dumps(store.DRAFT).encode(), "bucket/half.zarr/old/0": b""})
+    assert jelsjax.sweep(STUDY, "memory://bucket/half.zarr").attrs["complete"] == 1
+    assert not memory.exists("bucket/half.zarr/old/0")
+    memory.pipe("bucket/mine.zarr/notes.txt", b"mine")
+    with pytest.raises(jelsjax.InputError, match="jelsjax did not write it"):
+        jelsjax.sweep(STUDY, "memory://bucket/mine.zarr", overwrite=True)
+
+
+@pytest.mark.parametrize(
+    ("url", "message"),
+    [
+        ("nowhere://bucket/out.zarr", "not a kind of storage"),
+        ("zip::memory://bucket/out.zarr", "not a kind of storage"),
+        (f"memory://key:{SECRET}@bucket/out.zarr", "has a password or a query"),
+        (f"memory://bucket/out.zarr?signature={SECRET}", "has a password or a query"),
+    ],
+)
+def test_a_url_that_cannot_be_served_is_refused_before_any_solving(url, message, memory, monkeypatch):
+    monkeypatch.setattr(Task, "compute", lambda *_: pytest.fail("solving began"))
+    for use in (lambda: jelsjax.sweep(STUDY, url), lambda: jelsjax.report(url), lambda: jelsjax.sweep(url)):
+        with pytest.raises(jelsjax.InputError, match=message) as refusal:
+            use()
+        assert SECRET not in str(refusal.value)
+
+
+def test_a_failure_of_the_storage_is_told_without_its_secrets(memory, monkeypatch):
+    def refuse(*_, **__):
+        raise RuntimeError(f"the signature by {SECRET} does not match")
+
+    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", SECRET)
+    monkeypatch.setattr(type(memory), "pipe_file", refuse)
+    with pytest.raises(jelsjax.InputError, match=r"cannot reach memory://bucket.*signature by \*\*\* does"):
+        jelsjax.sweep(STUDY, "memory://bucket/out.zarr")
+
+
+def test_a_file_url_and_a_url_in_a_path_are_understood(tmp_path):
+    assert place_of(f"file://{tmp_path}/out.zarr") == tmp_path / "out.zarr"
+    assert str(place_of(Path("memory://bucket/out.zarr"))) == "memory://bucket/out.zarr"
+
+
+@pytest.fixture
+def s3(monkeypatch):
+    """A bucket on a server of this test's own, which is the only endpoint that any process is given."""
+    s3fs, moto = pytest.importorskip("s3fs"), pytest.importorskip("moto.server")
+    for name in filter(re.compile(r"AWS_|FSSPEC_|(?i:.*_proxy)").match, list(os.environ)):
+        monkeypatch.delenv(name)
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    settings = {"ENDPOINT_URL": f"http://127.0.0.1:{port}", "ACCESS_KEY_ID": "dummy", "SECRET_ACCESS_KEY": SECRET}
+    settings |= {"EC2_METADATA_DISABLED": "true", "DEFAULT_REGION": "us-east-1"}
+    settings |= {"CONFIG_FILE": os.devnull, "SHARED_CREDENTIALS_FILE": os.devnull}
+    for name, value in settings.items():
+        monkeypatch.setenv(f"AWS_{name}", value)
+    monkeypatch.setitem(fsspec.config.conf, "s3", {"endpoint_url": settings["ENDPOINT_URL"]})
+    monkeypatch.setenv("FSSPEC_S3_ENDPOINT_URL", settings["ENDPOINT_URL"])
+    server = moto.ThreadedMotoServer("127.0.0.1", port, verbose=False)
+    server.start()
+    system = s3fs.S3FileSystem(use_listings_cache=False)
+    system.mkdir("bucket")
+    yield system
+    system.rm("bucket", recursive=True)
+    s3fs.S3FileSystem.clear_instance_cache()
+    server.stop()
+
+
+@pytest.mark.server
+def test_s3_holds_every_format_and_a_missing_bucket_is_refused(s3):
+    expected = jelsjax.sweep(STUDY)
+    for suffix in ("zarr", "nc", "parquet"):
+        for _ in range(2):
+            with jelsjax.sweep(STUDY, f"s3://bucket/out.{suffix}") as result:
+                np.testing.assert_array_equal(result["cost"], expected["cost"])
+    assert s3.cat(jelsjax.convert("s3://bucket/out.parquet", "s3://bucket/out.csv")).startswith(b"demand,cycle,cost")
+    assert sorted(s3.ls("bucket")) == [f"bucket/out.{suffix}" for suffix in ("csv", "nc", "parquet", "zarr")]
+    with pytest.raises(jelsjax.InputError, match="cannot write s3://absent/"):
+        jelsjax.sweep(STUDY, "s3://absent/out.zarr")
+
+
+@pytest.mark.server
+def test_workers_write_to_s3_and_a_killed_run_carries_on(s3):
+    Path("study.toml").write_text('results = ["cost"]\n[grid]\ndemand = { start = 500, stop = 2500, num = 10000 }\n')
+    command = ["sweep", "study.toml", "-o", "s3://bucket/out.zarr", "--workers", "2"]
+    prelude = "from jelsjax.running import run; run.BATCH = 1024"
+    with start(*command, prelude=prelude, stderr=subprocess.DEVNULL, start_new_session=True) as process:
+        wait_for(lambda: len(s3.glob("bucket/out.zarr/status/.checksums/[0-9]*")) > 3 or process.poll() is not None)
+        os.killpg(process.pid, 9)
+    assert json.loads(s3.cat("bucket/out.zarr/.zattrs"))["complete"] == 0
+    s3.pipe("bucket/out.zarr/cost/0.0", b"short")
+    with start(*command, stderr=subprocess.PIPE, text=True) as process:
+        said = process.communicate(timeout=400)[1]
+    assert (process.returncode, "Carrying on" in said) == (0, True), said
+    assert (s3.ls("bucket"), list(Path().iterdir())) == (["bucket/out.zarr"], [Path("study.toml")])
+    s3.get("bucket/out.zarr", "copy.zarr", recursive=True)
+    stored = xr.load_dataset("copy.zarr", engine="zarr")
+    np.testing.assert_array_equal(stored["cost"], jelsjax.sweep("study.toml")["cost"])
+    assert SECRET not in said + str(stored.attrs)
