@@ -62,6 +62,7 @@ def carry_on(job: Job, store: Store, output: Place) -> Store:
     missing = np.flatnonzero(~progress.done).tolist()
     if was_complete and not missing and not progress.doubtful:
         store.write_metadata()
+        log.info("%s already holds this study.", store.place)
         return store
     budget.check_disk(budget.disk_bytes(job.result_bytes, output, 1 - progress.done.mean()), output)
     left = sum(cells_in(store.chunks.region(number)) for number in missing)
