@@ -116,7 +116,8 @@ def inputs_and_policy(options: argparse.Namespace) -> dict[str, Any]:
 
 
 def add_output(parser: argparse.ArgumentParser, default: str = "none") -> None:
-    parser.add_argument("-o", "--output", metavar="OUT", help=f"a .zarr, .nc, .csv or .xlsx path (default: {default})")
+    formats = "a .zarr, .nc, .parquet, .csv or .xlsx path or URL"
+    parser.add_argument("-o", "--output", metavar="OUT", help=f"{formats} (default: {default})")
     parser.add_argument("--overwrite", action="store_true", help="replace an output that jelsjax wrote")
 
 

@@ -4,6 +4,7 @@ import codecs
 import contextlib
 import itertools
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -11,6 +12,9 @@ from typing import Any, NamedTuple, TypeAlias
 from jelsjax.vocabulary.errors import InputError, log
 
 PathLike: TypeAlias = str | os.PathLike[str]
+
+#: A URL's scheme, slashes and path. `pathlib` makes one slash of two, and a scheme of one letter is a Windows drive.
+URL = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+(?:::\w+)*):(//?)(.*)", re.DOTALL)
 
 MAX_TOML_BYTES = 16 * 2**20
 
@@ -35,7 +39,9 @@ class FileOptions(NamedTuple):
 
 
 def expanded(source: PathLike) -> Path:
-    """Spell out a leading ~. A name such as ~$book.xlsx, which is nobody's home, stays as it is."""
+    """Spell out a local path's leading ~. A name such as ~$book.xlsx, which is nobody's home, stays as it is."""
+    if url := URL.fullmatch(str(source)):  # it is not repeated, as it may hold a password
+        raise InputError(f"this file is read from a local path, and not from a URL such as {url[1]}://. Copy it here.")
     return Path(os.path.expanduser(source))  # noqa: PTH111
 
 

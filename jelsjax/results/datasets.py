@@ -86,18 +86,6 @@ def plain_attrs(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     return json.loads(json.dumps(dict(attrs), default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v)))
 
 
-def is_stored_result(source: Any) -> bool:
-    from jelsjax.results import opening
-
-    return opening.is_stored_result(source)
-
-
-def opened(source: Any) -> Any:
-    from jelsjax.results import opening
-
-    return opening.opened(source)
-
-
 def row_sizes(dataset: xr.Dataset) -> dict[Any, int]:
     """The dimensions that a table of a result has a row for."""
     if "status" in dataset:

@@ -8,8 +8,7 @@ import contextlib
 import hashlib
 import itertools
 import json
-import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +21,7 @@ from jelsjax.kernels.cache import private_folder
 from jelsjax.results import store
 from jelsjax.results.opening import opened
 from jelsjax.results.paths import WHOLE_FORMATS, format_of
-from jelsjax.results.places import Place, StorageError, stamp
+from jelsjax.results.places import Place, StorageError, local_copy, stamp
 from jelsjax.vocabulary.errors import InputError, NewerFormatError
 from jelsjax.vocabulary.parameters import DEFAULTS
 
@@ -86,23 +85,12 @@ def recorded(place: Place) -> dict[str, Any] | None:
     with contextlib.suppress(OSError, ValueError):
         if note := _note(place):
             return dict(json.loads(note.read_bytes()))
-    with contextlib.suppress(InputError), _local_head(place) as path, open_sheet(path) as sheet:
+    head = 2**20 if format_of(place) == ".csv" else None
+    with local_copy(place, head) as path, contextlib.suppress(InputError), open_sheet(path) as sheet:
         header, *rows = [*itertools.islice(sheet.rows, 20)] or [[]]
         if {"cycle", "reason"} <= set(header) and holds_results(header, rows):
             return {}
     return None
-
-
-@contextlib.contextmanager
-def _local_head(table: Place) -> Iterator[Path]:
-    """A local file that starts as a table does."""
-    if isinstance(table, Path):
-        yield table
-        return
-    with tempfile.TemporaryDirectory(prefix="jelsjax-") as folder, table.open() as remote:
-        copy = Path(folder, table.name)
-        copy.write_bytes(remote.read(2**20).rpartition(b"\n")[0] if format_of(table) == ".csv" else remote.read())
-        yield copy
 
 
 def remember(place: Place, attrs: Mapping[Any, Any]) -> None:

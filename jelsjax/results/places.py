@@ -3,6 +3,7 @@
 import functools
 import os
 import re
+import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -10,14 +11,12 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, TypeAlias, TypeVar
 
-from jelsjax.files.text import PathLike
+from jelsjax.files.text import URL, PathLike, expanded
 from jelsjax.vocabulary.errors import InputError, require
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
-# `pathlib` makes one slash of a URL's two. A scheme of one letter is a Windows drive.
-_URL = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+(?:::\w+)*):(//?)(.*)", re.DOTALL)
 _CREDENTIALS = re.compile(r"^[^/@]*:.*@|\?")
 _SECRET_NAMES = re.compile("SECRET|TOKEN|PASSWORD|KEY", re.IGNORECASE)
 _REQUESTS_AT_ONCE = 16
@@ -133,11 +132,11 @@ def place_of(source: PathLike | Url) -> Place:
         return source
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a file is given by its path or URL, not by a {type(source).__name__}.")
-    if not (url := _URL.fullmatch(str(source))):
-        return Path(os.path.expanduser(source))  # noqa: PTH111, as `Path.expanduser` fails on a name such as ~$a.xlsx
+    if not (url := URL.fullmatch(str(source))):
+        return expanded(source)
     scheme, slashes, path = url[1].lower(), url[2], url[3]
     if scheme in ("file", "local"):
-        return Path(os.path.expanduser(path if slashes == "//" else f"/{path}"))  # noqa: PTH111
+        return expanded(path if slashes == "//" else f"/{path}")
     if _CREDENTIALS.search(path):
         raise InputError(
             f"this {scheme}:// URL has a password or a query in it, which would end up in messages and logs. "
@@ -165,6 +164,24 @@ def _without_secrets(message: str) -> str:
         if len(value) >= 6 and _SECRET_NAMES.search(name):
             message = message.replace(value, "***")
     return re.sub(r"(?<=://)[^/\s]*@|\?[^\s\"']+", "", message)
+
+
+@contextmanager
+def local_copy(file: Place, lines_within: int | None = None) -> Iterator[Path]:
+    """A file as a local path, downloaded for the while if need be: whole, or the lines in its first so many bytes."""
+    if isinstance(file, Path):
+        yield file
+        return
+    if not file.exists():
+        raise InputError(f"{file} does not exist.")
+    with tempfile.TemporaryDirectory(prefix="jelsjax-") as folder:
+        copy = Path(folder, file.name)
+        with file.reached() as system:
+            if lines_within:
+                copy.write_bytes(system.cat_file(str(file), start=0, end=lines_within).rpartition(b"\n")[0])
+            else:
+                system.get_file(str(file), str(copy))
+        yield copy
 
 
 def for_users(place: Place) -> Path | str:

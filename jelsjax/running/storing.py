@@ -6,7 +6,6 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -34,7 +33,7 @@ def run_to_output(job: Job, output: Place) -> xr.Dataset:
     check_output(output, FORMATS)
     check_format(output, job.study.cells)
     table = job.study.document.get("table")
-    if isinstance(table, dict) and Path(table["path"]).resolve() == output.resolve():
+    if isinstance(table, dict) and place_of(table["path"]).resolve() == output.resolve():
         raise InputError(f"{output} is the study's own table. Choose another output.")
     sources = [axis.source for axis in job.study.axes if isinstance(axis, StoredSample) and axis.source]
     if output.resolve() in (place_of(source).resolve() for source in sources):

@@ -11,8 +11,9 @@ import xarray as xr
 from jelsjax.files.documents import STUDY_KEYS, base_layers, is_toml
 from jelsjax.files.frames import is_column, is_frame, is_list_of_rows
 from jelsjax.files.names import INPUT_NAMES
-from jelsjax.files.text import FileOptions, expanded, read_toml
-from jelsjax.results.datasets import is_stored_result, opened
+from jelsjax.files.text import URL, FileOptions, expanded, read_toml
+from jelsjax.results.opening import is_stored_result, opened
+from jelsjax.results.places import local_copy, place_of
 from jelsjax.scenarios.inputs import Values, check_value, merge
 from jelsjax.studies.axes import Axis
 from jelsjax.studies.designs import read_axes
@@ -66,6 +67,11 @@ def _read(source: StudySource, settings: dict[str, Any], parameters: Values, rea
     if isinstance(source, xr.Dataset) or (isinstance(source, str | os.PathLike) and is_stored_result(source)):
         with opened(source) as result:
             return study_of(result, settings, parameters)
+    if isinstance(source, str | os.PathLike) and URL.fullmatch(str(source)) and not is_toml(source):
+        with local_copy(place := place_of(source)) as table:
+            study = _read(table, settings, parameters, reading)
+        study.document["table"]["path"] = str(place)
+        return study
     document, where = _document(source, reading.encoding)
     document = {**document, **settings}
     if "table" in document:

@@ -58,6 +58,8 @@ def test_commands_read_and_write_urls(memory, cli):
         "sweep memory://bucket/a.zarr -o memory://bucket/b.parquet",
         "convert memory://bucket/b.parquet memory://bucket/c.nc",
         "regret memory://bucket/c.nc -o memory://bucket/d.zarr",
+        "convert memory://bucket/c.nc memory://bucket/c.csv",
+        "sweep memory://bucket/c.csv -o memory://bucket/c.xlsx",
         "plot memory://bucket/a.zarr",
         "report memory://bucket/d.zarr",
         "plan -o memory://bucket/e.csv --figure memory://bucket/e.svg",
@@ -65,7 +67,7 @@ def test_commands_read_and_write_urls(memory, cli):
         done = cli(*command.split())
         assert (done.status, "memory://bucket/" in done.out + done.err) == (0, True), done.err
     names = {name.removeprefix("/bucket/") for name in memory.ls("bucket", detail=False)}
-    assert names == {"a.zarr", "a.png", "b.parquet", "c.nc", "d.zarr", "d.html", "e.csv", "e.svg"}
+    assert names == {"a.zarr", "a.png", "b.parquet", "d.zarr", "d.html", "e.csv", "e.svg", "c.nc", "c.csv", "c.xlsx"}
     assert xr.load_dataset("memory://bucket/a.zarr", engine="zarr")["cost"].shape == (4, 2)
 
 
@@ -103,6 +105,12 @@ def test_a_failure_of_the_storage_is_told_without_its_secrets(memory, monkeypatc
     monkeypatch.setattr(type(memory), "pipe_file", refuse)
     with pytest.raises(jelsjax.InputError, match=r"cannot reach memory://bucket.*signature by \*\*\* does"):
         jelsjax.sweep(STUDY, "memory://bucket/out.zarr")
+
+
+def test_a_study_file_at_a_url_is_refused_without_repeating_it(cli):
+    for command in ("sweep", "solve"):
+        said = cli(command, f"memory://key:{SECRET}@bucket/study.toml").err
+        assert ("URL" in said, SECRET in said) == (True, False)
 
 
 def test_a_file_url_and_a_url_in_a_path_are_understood(tmp_path):
