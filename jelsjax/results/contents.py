@@ -108,7 +108,7 @@ def as_part(result: xr.Dataset) -> xr.Dataset:
     if "signature" not in result.attrs:
         return result
     counts = count_cells(result)
-    signature = json.loads(result.attrs["signature"]) | {"cells": f"{counts.total():,} selected or changed by hand"}
+    signature = json.loads(result.attrs["signature"]) | {"cells": f"{counts.total():,} that were selected or changed"}
     part = result.assign_attrs(signature=json.dumps(signature), summary=summary_text(counts), complete=1)
     part.attrs.pop("checksum", None)
     return part

@@ -11,6 +11,7 @@ from jelsjax.results.datasets import row_sizes
 from jelsjax.results.netcdf import write_netcdf
 from jelsjax.results.paths import appearing_whole, format_of
 from jelsjax.results.places import Place
+from jelsjax.results.selections import with_storable_names
 from jelsjax.vocabulary.errors import InputError
 
 MAX_SHEET_ROWS = 2**20 - 1
@@ -31,7 +32,7 @@ def export(dataset: xr.Dataset, place: Place, *, with_base: bool = True, threads
     """
     check_format(place, math.prod(row_sizes(dataset).values()))
     if format_of(place) in (".zarr", ".nc"):
-        _check_names(dataset, place)
+        dataset = with_storable_names(dataset)
     if format_of(place) == ".zarr":
         store.create(place, dataset, {})
         return
@@ -50,11 +51,3 @@ def _table_writer(suffix: str) -> Callable[..., None]:
     from jelsjax.results import csv_output, parquet, xlsx_output
 
     return {".csv": csv_output.write_csv, ".xlsx": xlsx_output.write_xlsx, ".parquet": parquet.write_parquet}[suffix]
-
-
-def _check_names(dataset: xr.Dataset, place: Place) -> None:
-    """A variable's name becomes a folder's, and a coordinate's also goes in a list that spaces separate."""
-    for name in map(str, dataset.variables):
-        listed = name in dataset.coords and name not in dataset.dims
-        if name[:1] in ("", ".") or set(name) & set("/\\\0") or (listed and name.split() != [name]):
-            raise InputError(f"{place} cannot hold a variable named {name!r}. Rename it, with letters, digits and _.")

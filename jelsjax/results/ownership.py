@@ -54,7 +54,7 @@ def different_study(place: Place, lines: list[str]) -> InputError:
 
 def differences(attrs: Mapping[str, Any], signature: str) -> list[str]:
     """Say how the study of an output differs from another. A parameter that is newer than it has its default."""
-    there, here = (DEFAULTS | json.loads(text) for text in (attrs.get("signature", "{}"), signature))
+    there, here = (DEFAULTS | {"cells": "all"} | json.loads(text) for text in (attrs.get("signature", "{}"), signature))
     if _same_policy(there.get("policy"), here.get("policy")):
         there["policy"] = here["policy"]
     keys = [key for key in {**here, **there} if there.get(key) != here.get(key)]

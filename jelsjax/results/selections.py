@@ -1,5 +1,6 @@
 """Bring a result that a user has worked on in xarray back to the form that jelsjax gave it."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from jelsjax.results.datasets import is_text, variable_attrs
-from jelsjax.vocabulary.errors import InputError
+from jelsjax.vocabulary.errors import InputError, log
 from jelsjax.vocabulary.parameters import is_input
 from jelsjax.vocabulary.results import RESULTS, WORDS
 
@@ -33,6 +34,23 @@ def tidied(result: xr.Dataset, *, from_file: bool) -> xr.Dataset:
         tidy = xr.Dataset(changed, coords, result.attrs)
     inputs = [name for name in map(str, tidy.data_vars) if is_input(name) and name not in RESULTS]
     return tidy.set_coords(inputs) if inputs and "status" in tidy else tidy
+
+
+def with_storable_names(result: xr.Dataset) -> xr.Dataset:
+    """Rename what Zarr and NetCDF cannot hold, and keep each old name as the long one.
+
+    A variable's name becomes a folder's, and a coordinate's also goes in a list that spaces separate.
+    """
+    for name in list(map(str, result.variables)):
+        is_listed = name in result.coords and name not in result.dims
+        if re.search(r"^\.|^$|[/\\\0]", name) or (is_listed and re.search(r"\s", name)):
+            new = re.sub(r"\W", "_", name)
+            while not new or new in result.variables or new in RESULTS or is_input(new):
+                new = f"label_{new}"
+            log.warning("%r cannot be stored under that name, so it is %s.", name, new)
+            result = result.rename({name: new})
+            result.variables[new].attrs = {"long_name": name, **result.variables[new].attrs}
+    return result
 
 
 def _plain(name: str, variable: xr.Variable, from_file: bool) -> xr.Variable:

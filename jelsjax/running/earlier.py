@@ -6,7 +6,7 @@ holds, though its user chose nothing new. Only what the user left to the default
 
 import functools
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -32,25 +32,29 @@ def as_begun(study: Study, computation: Computation, attrs: Mapping[str, Any]) -
         less += [f"has a gap of {there['gap']:g} rather than {study.gap:g}"] * (there["gap"] > study.gap)
         study, computation = replace(study, gap=there["gap"]), _at_gap(computation, there["gap"])
 
-    kept = there["results"].split(", ")
-    added = [name for name in computation.variables if name not in kept]
-    asked = np.ravel(study.document.get("results", [])).tolist()
-    if added and set(kept) <= computation.variables.keys() and "results" not in chosen and not set(added) & set(asked):
+    kept, asked = there["results"].split(", "), np.ravel(study.document.get("results", [])).tolist()
+    added = _added(kept, computation.variables)
+    if added and "results" not in chosen and set(added).isdisjoint(asked):
         less.append(f"lacks {', '.join(added)}")
-        computation = replace(computation, variables={name: computation.variables[name] for name in kept})
+        computation = _with_variables(computation, kept, there)
 
-    for dim, labels in dict(computation.coords).items():
-        if dim not in there:
-            if not any(dim in variable.dims for variable in computation.variables.values()):
-                computation = replace(computation, coords={d: v for d, v in computation.coords.items() if d != dim})
-            continue
+    for dim in [dim for dim in computation.coords if dim in there and dim not in computation.chosen]:
         kept = there[dim].split(", ")
-        added = [label for label in labels if label not in kept]
-        known_then = [label for label in added if is_input(label) and (label in there or label in ALIASES)]
-        if added and set(kept) <= set(labels) and not known_then and dim not in computation.chosen:
+        added = _added(kept, computation.coords[dim])
+        if added and not _were_left_out(added, kept, there):
             less.append(f"lacks {', '.join(added)} along {dim}")
             computation = _with_labels(computation, dim, kept)
     return study, computation, ", and ".join(less)
+
+
+def _added(then: list[str], now: Collection[str]) -> list[str]:
+    """The names that are new, if all the old ones are still there."""
+    return [name for name in now if name not in then] if set(then) <= set(now) else []
+
+
+def _were_left_out(added: list[str], kept: list[str], there: Mapping[str, Any]) -> bool:
+    """Whether labels are parameters that the output's release had, and that its user must have passed over."""
+    return all(map(is_input, kept)) and any(set(ALIASES.get(label, (label,))) <= there.keys() for label in added)
 
 
 def _chosen_there(attrs: Mapping[str, Any], there: Mapping[str, Any], computation: Computation) -> set[str]:
@@ -70,6 +74,13 @@ def _at_gap(computation: Computation, gap: float) -> Computation:
     if "gap" not in getattr(computation.function, "keywords", ()):
         return computation
     return replace(computation, function=functools.partial(computation.function, gap=gap))
+
+
+def _with_variables(computation: Computation, names: list[str], there: Mapping[str, Any]) -> Computation:
+    """Keep some variables, and drop any dimension that came with the others."""
+    variables = {name: computation.variables[name] for name in names}
+    coords = {dim: labels for dim, labels in computation.coords.items() if dim in there}
+    return replace(computation, variables=variables, coords=coords)
 
 
 def _with_labels(computation: Computation, dim: str, labels: list[str]) -> Computation:

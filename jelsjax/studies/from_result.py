@@ -12,6 +12,7 @@ from jelsjax.files.documents import DESIGN_KEYS
 from jelsjax.results.agreement import CELL_KINDS, disagreement
 from jelsjax.results.contents import is_whole
 from jelsjax.results.datasets import base_parameters, is_text
+from jelsjax.results.selections import with_storable_names
 from jelsjax.scenarios.inputs import Values, check_value, merge
 from jelsjax.studies.axes import Axis, Listed
 from jelsjax.studies.study import Study, assemble, spread
@@ -99,7 +100,7 @@ def _confirm(result: xr.Dataset, changes: Values, settings: dict[str, Any]) -> N
 def _with_plain_coordinates(result: xr.Dataset) -> xr.Dataset:
     """An axis has one dimension. Where an input varies along several, as after `concat`, those become one: `row`."""
     cells = result["status"].dims
-    result = result[["status"]]
+    result = with_storable_names(result[["status"]])
     spanned = {
         d
         for name, c in result.coords.items()

@@ -184,6 +184,14 @@ def test_labels_are_the_same_from_every_format():
     assert ticks == {("Zürich", "Oslo")}
 
 
+def test_a_label_of_any_name_is_stored_and_keeps_its_header(result):
+    named = result.assign_coords({"Plant / line": ("demand", ["a", "b", "c"])})
+    jelsjax.sweep(named, "again.zarr")
+    for stored in ("again.zarr", jelsjax.convert(named, "out.nc")):
+        assert set(pd.read_csv(jelsjax.convert(stored, f"{stored}.csv"))["Plant / line"]) == set("abc")
+    assert not named["Plant / line"].attrs
+
+
 def test_a_tornado_finds_its_base_among_sorted_cases():
     cases = jelsjax.sweep(one_at_a_time={"demand": ["-20%", "+20%"], "order_cost": ["+50%"]}, cycle="first")
 
