@@ -115,3 +115,12 @@ def test_parquet_that_another_program_rewrote_is_a_table_of_the_users():
     assert [path.name for path in Path().iterdir() if is_stored_result(path)] == ["out.parquet"]
     with pytest.raises(jelsjax.InputError, match="not a stored result"):
         jelsjax.plot("sorted.parquet")
+
+
+@pytest.mark.parametrize("name", ["sweep.csv", "sweep.xlsx"])
+def test_a_table_from_another_machine_is_known_by_its_header_and_can_be_overwritten(name):
+    shutil.copy(ROOT / "tests/formats/v1/7fd7211" / name, name)
+    with pytest.raises(jelsjax.InputError, match=r"exists\. Choose another output, or pass --overwrite"):
+        jelsjax.sweep(STUDY, name)
+    jelsjax.sweep(STUDY, name, overwrite=True)
+    assert set(map(float, column_of(Path(name), "ltl_cost"))) == {2.5}
