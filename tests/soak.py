@@ -13,14 +13,12 @@ import random
 import shutil
 import sys
 import tempfile
-import threading
 import time
 from collections import Counter
 from pathlib import Path
 
 import openpyxl
 import xarray as xr
-from tqdm import tqdm
 
 import jelsjax
 from jelsjax.cli.main import main as command
@@ -53,7 +51,7 @@ PROCESSES.set_forkserver_preload(
 
 
 def sweep(output, ready):
-    tqdm.set_lock(threading.RLock())  # its own lock is a semaphore, which a kill would leak
+    multiprocessing.set_start_method("fork", force=True)  # or libraries' locks get names, which a kill would leak
     jelsjax.sweep(progress=False)  # loads the solver, so that the kills fall where files are written
     run.BATCH = CELLS_A_CHUNK
     ready.send(None)
