@@ -1,30 +1,35 @@
 """Sobol indices: the share of a result's variance that each uncertain input explains."""
 
-from collections.abc import Sequence
+import json
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from jelsjax.analysis.estimates import estimate
+from jelsjax.analysis.grid_shares import grid_shares
+from jelsjax.analysis.saltelli import Design, holds_listed_rows, rows_to_solve
+from jelsjax.analysis.uncertain_inputs import factors_of, inputs_of, with_its_ranges
+from jelsjax.analysis.variance import Outcome, index_dataset
 from jelsjax.files.tables import TableSource
 from jelsjax.files.text import PathLike
-from jelsjax.results.datasets import dataset_attrs
+from jelsjax.results.datasets import dataset_attrs, is_complete
+from jelsjax.results.opening import is_stored_result, opened
 from jelsjax.running.options import Run
 from jelsjax.running.sweep import solve_study
-from jelsjax.studies.axes import Listed, count
+from jelsjax.studies.axes import count
 from jelsjax.studies.loading import Section, StudySource, load_cells, study_keywords
-from jelsjax.studies.samples import Distribution, Sample
 from jelsjax.studies.study import Study
-from jelsjax.vocabulary.errors import InputError, choose, log, require
+from jelsjax.vocabulary.errors import InputError, choose, log
 from jelsjax.vocabulary.keywords import DEFAULT_WAIT, documented
-from jelsjax.vocabulary.results import REASONS, RESULTS, WORDS
+from jelsjax.vocabulary.results import RESULTS
 
-_INDICES = {
-    "first_order": ("S1", "first-order Sobol index"),
-    "first_order_confidence": ("S1_conf", "half-width of its 95% confidence interval"),
-    "total": ("ST", "total Sobol index"),
-    "total_confidence": ("ST_conf", "half-width of its 95% confidence interval"),
-}
+#: A grid that has yet to be solved is sampled instead if it has more cells than this in each cycle.
+MOST_GRID_CELLS = 2**21
 
 
 @documented
@@ -35,6 +40,9 @@ def sobol(
     outputs: Sequence[str] = ("cost", "emissions"),
     size: int = 1024,
     seed: int = 0,
+    second_order: bool = False,
+    groups: Mapping[str, Sequence[str]] | None = None,
+    group: Mapping[str, Sequence[str]] | None = None,
     title: str | None = None,
     preset: str | None = None,
     parameters: Section = None,
@@ -61,100 +69,111 @@ def sobol(
     progress: bool | None = None,
     **changes: Any,
 ) -> xr.Dataset:
-    """Estimate each input's first-order index, V(E[Y | Xᵢ]) / V(Y), and its total index, with SALib.
+    """Share out the variance of a result Y among the inputs Xᵢ.
 
-    It takes `size` × (inputs + 2) solves a cycle.
+    The first-order index is V(E[Y | Xᵢ]) / V(Y), and the total index adds all that Xᵢ does together with others. A full
+    grid gives each axis's and each pair's share exactly, from its own cells. Other inputs are sampled, in
+    `size` × (inputs + 2) solves a cycle.
 
     Parameters
     ----------
+    study
+        A study, or its result. A sampled result gives its ranges, and a grid's result its cells.
     ranges
-        The inputs, laid out like [sample.ranges]. By default the study's own, where a [grid] axis counts as an even
-        choice among its values.
+        The inputs, laid out like [sample.ranges]. By default the study's own. Beside them, a [grid] axis counts as an
+        even choice among its values.
     outputs
         The results whose variance to share out.
     size
         The base samples, a power of 2.
     seed
         The seed of the samples and of the confidence intervals.
+    second_order
+        Also estimate what each pair adds to its two first-order indices, in `size` × inputs more solves.
+    groups
+        Lists of inputs, by a name of your choice. Each list counts as one input.
+    group
+        The same as `groups`, by the name of its flag.
     output
-        A path at which to keep the solves behind the indices.
+        A path at which to keep the solves behind the indices. Their inputs are then all held in memory.
 
     Returns
     -------
     xarray.Dataset
-        `first_order` and `total`, each with its confidence, over `cycle`, `output` and `parameter`. Where indices
-        would mislead they are NaN, and `note` says why.
+        `first_order` and `total`, each with its confidence, over `cycle`, `output` and `parameter`; and for pairs
+        `second_order`, over `other` too. Where indices would mislead they are NaN, and `note` says why.
+        `interval_note` says where an interval is too wide to mean anything.
 
     Examples
     --------
     >>> ranges = {"demand": {"low": 800, "high": 1200}, "fuel_price": {"low": 0.7, "high": 0.8}}
-    >>> jelsjax.sobol(ranges=ranges, size=64, cycle="first")["total"].sel(output="cost").idxmax("parameter").item()
+    >>> jelsjax.sobol(ranges=ranges, size=256, cycle="first")["total"].sel(output="cost").idxmax("parameter").item()
     'demand'
     """
     arguments = locals()
-    sampler, analyser = (require(f"SALib.{part}.sobol", "sobol", "Sobol indices") for part in ("sample", "analyze"))
-    if count(size, "size", 2**20, least=8).bit_count() != 1:
+    size, seed = count(size, "size", 2**20, least=8), count(seed, "seed", 2**31, least=0)
+    if size.bit_count() != 1:
         raise InputError(f"size must be a power of 2, such as 1024, not {size}.")
+    if groups and group:
+        raise InputError("give groups or group, which are the same, but not both.")
     numeric = [name for name, result in RESULTS.items() if result.dtype == "float64"]
     names = list(dict.fromkeys(choose("output", name, numeric) for name in np.ravel(outputs).tolist()))
-    drawn = {"sample": {"size": size, "ranges": ranges}} if ranges else {}
-    loaded, run = load_cells(study, **study_keywords(arguments) | drawn), Run.of(arguments)
-    inputs = _inputs(loaded)
-    problem = {"num_vars": len(inputs), "names": list(inputs), "bounds": [[0, 1]] * len(inputs)}
-    # SALib takes a seed of 0 for none.
-    settings = {"calc_second_order": False, "seed": count(seed, "seed", 2**31, least=0) + 1}
-    unit = sampler.sample(problem, int(size), **settings)
-    rows = Listed("row", len(unit), Sample("sobol", size, seed, inputs).values_at(unit))
-    solved = solve_study(loaded.with_cells(rows, results=("status", "reason", *names)), run)
-
-    shape = (len(loaded.cycles), len(names))
-    indices, notes = {name: np.full((*shape, len(inputs)), np.nan) for name in _INDICES}, np.full(shape, "", object)
-    for i, j in np.ndindex(shape):
-        cells = solved.isel(cycle=i)
-        values = np.asarray(cells[names[j]].broadcast_like(cells["status"]))
-        notes[i, j] = _objection(values, cells)
-        if notes[i, j]:
-            log.warning("No indices for %s in the %s cycle: %s", names[j], loaded.cycles[i], notes[i, j])
-            continue
-        estimates = analyser.analyze(problem, values, **settings)
-        for name, (key, _) in _INDICES.items():
-            indices[name][i, j] = estimates[key]
-    coords = {"cycle": list(loaded.cycles), "output": names, "parameter": list(inputs)}
-    variables = {
-        name: (list(coords), indices[name], {"long_name": text, "units": "1"}) for name, (_, text) in _INDICES.items()
-    }
+    keywords = study_keywords(arguments) | ({"sample": {"size": size, "ranges": ranges}} if ranges else {})
+    run, changed = Run.of(arguments), bool(changes or parameters or method or gap)
+    source: Any = study
+    is_result = isinstance(study, xr.Dataset) or (isinstance(study, str | os.PathLike) and is_stored_result(study))
+    with opened(source) if is_result else nullcontext() as result:
+        loaded = replace(_load(study, result, keywords), results=("status", "reason", *names))
+        # One more than the seed is what SALib takes, for which 0 is no seed.
+        inputs = inputs_of(loaded, size, seed + 1)
+        factors = factors_of(inputs, groups or group or {})
+        if result is not None and not (changed or output or dry_run) and _holds_its_grid(result, names):
+            outcomes, exact, solves = _exact(result, names, factors), True, 0
+        else:
+            exact = _is_grid_to_solve(loaded, run)
+            design = Design.of(inputs, factors.values(), second_order)
+            solved = loaded if exact else loaded.with_cells(rows_to_solve(design, run), loaded.results)
+            if dry_run:
+                return solve_study(solved, run)
+            if exact:
+                with solve_study(solved, run) as cells:
+                    outcomes = _exact(cells, names, factors)
+            else:
+                outcomes = estimate(design, solved, names, run)
+            solves = solved.cells
     attrs = dataset_attrs(
-        "sobol", loaded.base, size=size, seed=seed, solves=solved["status"].size, rows=" ".join(coords)
+        "sobol", loaded.base, size=size, seed=seed, solves=solves, exact=int(exact), factors=json.dumps(factors)
     )
-    return xr.Dataset(
-        {**variables, "note": (("cycle", "output"), notes, {"long_name": "why there are no indices"})}, coords, attrs
-    )
+    coords = {"cycle": list(loaded.cycles), "output": names, "parameter": list(factors)}
+    return index_dataset(outcomes, coords, attrs, pairs=(exact or second_order) and len(factors) > 1)
 
 
-def _inputs(study: Study) -> dict[str, Distribution]:
-    inputs: dict[str, Distribution] = {}
-    for axis in study.axes:
-        if isinstance(axis, Sample):
-            inputs |= axis.ranges
-        elif list(coords := axis.part(slice(None)).coords) != [axis.dim]:
-            raise InputError(
-                f"Sobol indices need independent inputs, and those along {axis.dim} are not. Use [sample]."
-            )
-        elif axis.dim != "cycle":
-            inputs[axis.dim] = Distribution({axis.dim: 1.0}, "choice", {"values": coords[axis.dim].tolist()})
-    if not inputs:
-        raise InputError("Sobol indices need ranges: give --range demand=800:1200, or a study with [sample.ranges].")
-    return inputs
+def _load(study: StudySource, result: xr.Dataset | None, keywords: dict[str, Any]) -> Study:
+    if result is None:
+        return load_cells(study, **keywords)
+    return with_its_ranges(load_cells(result.isel(sample=slice(1), missing_dims="ignore"), **keywords), result)
 
 
-def _objection(values: np.ndarray, cells: xr.Dataset) -> str:
-    if missing := int((~np.isfinite(values)).sum()):
-        code = np.bincount(cells["reason"].to_numpy())[1:].argmax() + 1 if cells["reason"].any() else 0
-        cause = REASONS[WORDS["reason"][code]] or "the method does not give it"
-        return (
-            f"{missing:,} of {values.size:,} samples have no value, mostly because {cause}. "
-            "Leaving them out would bias the indices, so narrow the ranges."
+def _holds_its_grid(result: xr.Dataset, names: list[str]) -> bool:
+    if "sample" in result.dims:
+        return False
+    if result.attrs["jelsjax_kind"] == "sweep" and is_complete(result) and set(names) <= set(result.variables):
+        return True
+    log.warning("This is not a finished sweep that has %s, so its grid is solved again.", " and ".join(names))
+    return False
+
+
+def _is_grid_to_solve(study: Study, run: Run) -> bool:
+    if "sample" in study.sizes or holds_listed_rows(run):
+        return False
+    if study.cells > MOST_GRID_CELLS * len(study.cycles):
+        log.warning(
+            "A grid of %s cells is sampled. For exact shares, sweep it and give the result.", f"{study.cells:,}"
         )
-    if np.ptp(values) <= 1e-7 * np.abs(values).max():
-        return f"it is {values[0]:.6g} in every sample, so it has no variance to share out."
-    return ""
+        return False
+    return True
+
+
+def _exact(cells: xr.Dataset, names: list[str], factors: dict[str, list[str]]) -> list[Outcome]:
+    by_cycle = [cells.isel(cycle=place, missing_dims="ignore") for place in range(cells.sizes.get("cycle", 1))]
+    return [grid_shares(part, name, list(factors.values())) for part in by_cycle for name in names]

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from jelsjax.analysis.variance import largest_pairs
 from jelsjax.plots.lines import finish, mark_missing, positions
 from jelsjax.plots.style import PALETTE, canvas, headline, label, legend, text
 from jelsjax.plots.views import View, values_of
@@ -17,7 +18,7 @@ from jelsjax.results.datasets import base_parameters
 from jelsjax.vocabulary.errors import InputError
 from jelsjax.vocabulary.parameters import ALIASES, is_input
 
-MOST_BARS = 14
+MOST_BARS, _MOST_PAIRS = 14, 4
 
 
 def _bar_canvas(view: View, ax: Axes | None, bars: int) -> tuple[Figure, np.ndarray]:
@@ -109,26 +110,38 @@ def elasticities(view: View, output: str, ax: Axes | None) -> Figure:
     return figure
 
 
+def sobol_series(indices: xr.Dataset) -> tuple[list[str], dict[str, np.ndarray]]:
+    """The names of the largest inputs and pairs, and for each index the rows (place among the names, value, error)."""
+    pairs = [(a, b) for a, b in largest_pairs(indices) if indices["second_order"].loc[a, b] >= 0.001][:_MOST_PAIRS]
+    names = indices["parameter"].to_numpy()[_largest(indices["total"].to_numpy())][: MOST_BARS - len(pairs)].tolist()
+
+    def rows(index: str, labels: list[Any], first: int) -> np.ndarray:
+        figures = [[indices[name].loc[label] for label in labels] for name in (index, f"{index}_confidence")]
+        return np.nan_to_num([first + np.arange(len(labels)), *np.array(figures, float)])
+
+    series = {index: rows(index, names, 0) for index in ("first_order", "total")}
+    if pairs:
+        series["second_order"] = rows("second_order", pairs, len(names))
+    return [*names, *map(" × ".join, pairs)], series
+
+
 def sobol_bars(view: View, output: str, ax: Axes | None) -> Figure:
-    """First-order and total indices, with their 95% confidence intervals."""
-    figure, axes = _bar_canvas(view, ax, 1 + view.data.sizes["parameter"])
-    entries = {}
+    """First-order, total and second-order indices, with the 95% confidence intervals of those that are estimates."""
+    inputs = view.data.sizes["parameter"]
+    figure, axes = _bar_canvas(view, ax, 1 + inputs + min(inputs, _MOST_PAIRS) * ("second_order" in view.data))
+    entries, share = {}, "exact share" if view.data.attrs.get("exact") else "share"
     for panel, part in view.panels(axes):
-        cells = part.sel(output=output)
-        order = _largest(cells["total"].to_numpy())
-        for side, name in enumerate(("first_order", "total")):
-            value, error = (np.nan_to_num(cells[n].to_numpy()[order]) for n in (name, f"{name}_confidence"))
-            bars = panel.barh(
-                np.arange(len(order)) + 0.38 * (side - 0.5),
-                value,
-                0.38,
-                xerr=error,
-                color=PALETTE[side],
-                error_kw={"lw": 0.8},
+        indices = part.sel(output=output)
+        names, series = sobol_series(indices)
+        for colour, shift, (index, (places, values, errors)) in zip(
+            PALETTE, (-0.19, 0.19, 0), series.items(), strict=False
+        ):
+            entries[index.replace("_", " ")] = panel.barh(
+                places + shift, values, 0.38, xerr=errors, color=colour, error_kw={"lw": 0.8}
             )
-            entries[name.replace("_", " ")] = bars
-        _name_bars(panel, list(cells["parameter"].to_numpy()[order]), f"share of the variance of {output}")
-        if note := cells["note"].item():
+        doubt = "\n(the intervals are too wide to mean much)" * bool(indices.get("interval_note", "") != "")
+        _name_bars(panel, list(map(text, names)), f"{share} of the variance of {output}{doubt}")
+        if note := indices["note"].item():
             _explain(panel, f"No indices: {note}")
     legend(figure, ax, entries, below=True)
     headline(figure, ax, view.title)

@@ -73,6 +73,10 @@ def sweep(
     return solve_study(load_study(study, **study_keywords(arguments)), Run.of(arguments))
 
 
-def solve_study(study: Study, run: Run) -> xr.Dataset:
+def solving(study: Study) -> Computation:
     solve = functools.partial(solve_cells, method=study.method, gap=study.gap)
-    return run_study(study, Computation("sweep", solve, result_variables(*study.results)), run)
+    return Computation("sweep", solve, result_variables(*study.results))
+
+
+def solve_study(study: Study, run: Run) -> xr.Dataset:
+    return run_study(study, solving(study), run)

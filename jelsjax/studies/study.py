@@ -44,7 +44,7 @@ class Study:
         named = (axis.coords["cycle"] for axis in self.axes if isinstance(axis, Listed) and "cycle" in axis.coords)
         return tuple(dict.fromkeys(next(named).tolist()))
 
-    def with_cells(self, axis: Listed, results: tuple[str, ...]) -> "Study":
+    def with_cells(self, axis: Axis, results: tuple[str, ...]) -> "Study":
         """The same base and cycles along another axis."""
         cycles = Listed("cycle", len(self.cycles), {"cycle": np.array(self.cycles)})
         return replace(self, axes=(axis, cycles), results=results)
