@@ -12,6 +12,7 @@ from jelsjax.vocabulary.version import VERSION
 
 if TYPE_CHECKING:
     from jelsjax import model as model
+    from jelsjax.analysis.explain import explain as explain
     from jelsjax.analysis.frontier import frontier as frontier
     from jelsjax.analysis.plan import plan as plan
     from jelsjax.analysis.regret import regret as regret
@@ -45,6 +46,7 @@ _HOMES = {
     "verify": "paper.verify",
     "sensitivity": "analysis.sensitivity",
     "sobol": "analysis.sobol",
+    "explain": "analysis.explain",
     "switches": "analysis.switches",
     "frontier": "analysis.frontier",
     "regret": "analysis.regret",

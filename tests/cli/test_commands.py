@@ -90,9 +90,9 @@ def test_a_sweep_with_bad_cells_exits_0_and_says_how_many_and_why(cli):
 @pytest.mark.parametrize(
     ("module", "line"),
     [
-        ("SALib.sample.sobol", "sobol"),
+        ("sklearn.tree", "explain a.nc --where cost>0"),
         ("distributed", "sweep a.csv --workers 2"),
-        ("openpyxl", "sweep a.csv -o a.xlsx"),
+        ("xlsxwriter", "sweep a.csv -o a.xlsx"),
     ],
 )
 def test_a_missing_extra_says_how_to_install_it(module, line, cli, monkeypatch):

@@ -1,0 +1,132 @@
+"""The rules of `explain`: for each, the cells over two of its inputs, and the box that it draws around them."""
+
+import json
+import textwrap
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, Rectangle
+
+from jelsjax.analysis.rules import Rule, Term, covers
+from jelsjax.plots.style import PALETTE, canvas, headline, legend, text
+
+_PREFIX, _PANELS_ACROSS = "point_of_", 2
+_BOX: dict[str, Any] = {"facecolor": "none", "edgecolor": "black", "lw": 1.4}
+_COLOURS = {"it holds": PALETTE[5], "it does not": PALETTE[4]}
+
+
+class Scale(NamedTuple):
+    """One axis of a panel: each point's place on it, and the stretches of it that the rule takes in."""
+
+    label: str
+    places: np.ndarray
+    spans: list[tuple[float, float]]
+    words: list[str]
+
+
+class Panel(NamedTuple):
+    """What is drawn for one rule. Only a cycle with no rule lacks its scales."""
+
+    title: str
+    holds: np.ndarray
+    scales: tuple[Scale, ...] = ()
+
+
+def rule_panels(found: xr.Dataset) -> list[Panel]:
+    """The series of the figure, for a result of `explain` or a selection from one."""
+    found = found.expand_dims([dim for dim in ("cycle", "rule") if dim not in found.dims])
+    terms, panels = json.loads(found.attrs["terms"]), []
+    for cycle in found["cycle"].to_numpy():
+        rules = [tuple(Term(*term) for term in rule) for rule in terms[cycle]]
+        for number in found["rule"].to_numpy():
+            own = found.sel(cycle=cycle, rule=number)
+            if number <= len(rules):
+                panels.append(_panel(own, rules[number - 1], [term.name for rule in rules for term in rule]))
+            elif number == found["rule"][0]:
+                panels.append(Panel(f"{cycle} cycle\n{own['note'].item() or 'No such rule.'}", np.zeros(0, bool)))
+    return panels
+
+
+def _panel(found: xr.Dataset, rule: Rule, used: list[str]) -> Panel:
+    """Two of a rule's inputs are the axes, numbers first. Points that its other terms rule out are not shown."""
+    found = found.isel(point=found["point_holds"].notnull().to_numpy())
+    inputs = {str(name).removeprefix(_PREFIX): v for name, v in found.items() if str(name).startswith(_PREFIX)}
+    columns = {name: _values(variable) for name, variable in inputs.items()}
+    own = sorted((term.name for term in rule), key=lambda name: "words" in inputs[name].attrs)
+    drawn = list(dict.fromkeys([*own, *used, *inputs]))[:2]
+    others = tuple(term for term in rule if term.name not in drawn)
+    shown = covers(others, columns)
+    holds = found["point_holds"].to_numpy()[shown] == 1
+    scales = [_scale(inputs[name][shown], [term for term in rule if term.name == name]) for name in drawn]
+    if len(scales) == 1:
+        scales.append(Scale("the condition holds", holds.astype(float), [(-np.inf, np.inf)], ["no", "yes"]))
+    score = f"coverage {found['coverage'].item():.0%}, precision {found['precision'].item():.0%}".replace("nan%", "-")
+    lines = [f"{found['cycle'].item()} cycle: {score}", *textwrap.wrap(found["text"].item(), 56)]
+    lines += [f"(only cells with {term} are shown)" for term in others]
+    lines += ["(no simple rule is good)"] * bool(found["note"].item())
+    return Panel("\n".join(lines), holds, tuple(scales))
+
+
+def _values(points: xr.DataArray) -> np.ndarray:
+    words = json.loads(points.attrs.get("words", "[]"))
+    return np.array(words)[points.to_numpy().astype(int)] if words else points.to_numpy()
+
+
+def _scale(points: xr.DataArray, terms: list[Term]) -> Scale:
+    name, units, words = points.attrs["long_name"], points.attrs["units"], json.loads(points.attrs.get("words", "[]"))
+    if words and terms:
+        places = np.flatnonzero(covers(tuple(terms), {name: np.array(words)})).tolist()
+        spans = [(place - 0.45, place + 0.45) for place in places]
+    else:
+        low = max((term.value for term in terms if term.relation == ">"), default=-np.inf)
+        spans = [(low, min((term.value for term in terms if term.relation == "<="), default=np.inf))]
+    return Scale(name if units == "1" else f"{name} [{units}]", points.to_numpy(), spans, words)
+
+
+def rule_boxes(found: xr.Dataset, ax: Axes | None) -> Figure:
+    panels = rule_panels(found)
+    across = min(len(panels), _PANELS_ACROSS)
+    figure, axes = canvas(ax, -(-len(panels) // across), across, size=(4.2, 3.4))
+    for place, panel in zip(axes.flat, panels, strict=False):
+        _draw(place, panel)
+    for spare in axes.ravel()[len(panels) :]:
+        spare.set_axis_off()
+    entries = {kind: Line2D([], [], ls="", marker=".", color=colour) for kind, colour in _COLOURS.items()}
+    if any(panel.scales for panel in panels):
+        legend(figure, ax, entries | {"the rule": Patch(**_BOX)}, title="a sample of each kind of cell", below=True)
+    if ax is None:
+        headline(figure, ax, text(f"{found.attrs['title']}\nWhere {found['condition'].item()}".strip()))
+    return figure
+
+
+def _draw(ax: Axes, panel: Panel) -> None:
+    if not panel.scales:
+        words = "\n".join(textwrap.fill(line, 44) for line in panel.title.splitlines())
+        ax.text(0.5, 0.5, text(words), transform=ax.transAxes, ha="center", va="center")
+        ax.set_axis_off()
+        return
+    random = np.random.default_rng(0)
+    x, y = (_spread(scale.places, random) for scale in panel.scales)
+    colours = np.where(panel.holds, *_COLOURS.values())
+    ax.scatter(x, y, s=np.clip(6000 / max(len(x), 1), 5, 30), c=colours, lw=0, alpha=0.8)
+    for axis, scale in zip((ax.xaxis, ax.yaxis), panel.scales, strict=True):
+        axis.set_label_text(text(scale.label))
+        if scale.words:
+            axis.set_ticks(range(len(scale.words)), map(text, scale.words))
+    ax.set(xlim=(across := ax.get_xlim()), ylim=(up := ax.get_ylim()))
+    for left, right in np.clip(panel.scales[0].spans, *across):
+        for bottom, top in np.clip(panel.scales[1].spans, *up):
+            ax.add_patch(Rectangle((left, bottom), right - left, top - bottom, clip_on=False, **_BOX))
+    ax.set_title(text(panel.title), fontsize="small")
+
+
+def _spread(places: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Scatter the points a little where an axis has few values, lest they hide each other."""
+    levels = np.unique(places[np.isfinite(places)])
+    if not 1 < len(levels) <= 12:
+        return places
+    return places + random.uniform(-0.2, 0.2, len(places)) * np.diff(levels).min()
