@@ -1,0 +1,92 @@
+"""The one policy with the least mean cost, or the least worst regret, in each cycle of a study.
+
+Both objectives are handled as regrets, since the mean cost is the mean regret plus the mean optimum.
+"""
+
+import functools
+from contextlib import ExitStack
+from tempfile import SpooledTemporaryFile
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jelsjax.analysis.one_policy.contest import Contest
+from jelsjax.analysis.one_policy.futures import AllFutures
+from jelsjax.analysis.one_policy.splitting import lower_bound
+from jelsjax.model.types import Policy
+from jelsjax.running.devices import local_pool
+from jelsjax.running.options import Run
+from jelsjax.running.streaming import chunks_of_stream, stream
+from jelsjax.running.work import Computation, Variable
+from jelsjax.scenarios.cells import Results, cycle_codes, policy_of, solve_cells
+from jelsjax.scenarios.inputs import Values
+from jelsjax.studies.study import Study, spread
+from jelsjax.vocabulary.parameters import CYCLES
+from jelsjax.vocabulary.results import Status, gross_cost
+
+#: The lower bound is raised, as far as the effort allows, until it is this near, or within the study's gap if less.
+_NEAR_ENOUGH = 1e-4
+
+_BYTES_IN_MEMORY = 2**22
+
+
+class Best(NamedTuple):
+    """What is found in one cycle. `objective` is the mean cost or the worst regret, over `cells` cells."""
+
+    status: str
+    cells: int
+    policy: tuple[float, ...] = (np.nan,) * 4
+    objective: float = np.nan
+    lower_bound: float = np.nan
+    note: str = ""
+
+
+def solver_gap(study: Study) -> float:
+    """A regret is a small difference of two costs, so each cell is solved much more closely than the study asks."""
+    return min(study.gap / 10, 1e-7)
+
+
+def best_policies(study: Study, worst: bool, run: Run) -> dict[str, Best]:
+    variables = dict.fromkeys(("cost", "lower_bound", "gross_cost", "policy", "status"), Variable({}))
+    optima = Computation("optima", functools.partial(_optima, gap=solver_gap(study)), variables)
+    with ExitStack() as held:
+        pool = held.enter_context(local_pool(run.device if run.scheduler is None else None, run.threads))
+        futures = {
+            name: AllFutures(CYCLES.index(name), held.enter_context(SpooledTemporaryFile(_BYTES_IN_MEMORY)), pool)
+            for name in study.cycles
+        }
+        for solved, region in zip(stream(study, optima, run), chunks_of_stream(study).regions(), strict=True):
+            values, cycles = spread(study.base, tuple(axis.part(region[axis.dim]) for axis in study.axes))
+            for own in futures.values():
+                own.add(values, cycle_codes(cycles), solved)
+        return {name: _best(own, worst, study) for name, own in futures.items()}
+
+
+def _optima(values: Values, cycles: Any, *, gap: float, device: Any = None) -> Results:
+    solved = solve_cells(values, cycles, gap=gap, device=device)
+    return solved | {"gross_cost": gross_cost(solved), "policy": np.stack(policy_of(solved), axis=-1)}
+
+
+def _best(futures: AllFutures, worst: bool, study: Study) -> Best:
+    infeasible, unsolved = (futures.statuses[status] for status in (Status.infeasible, Status.not_computed))
+    cells, none = futures.size + infeasible + unsolved, "no policy is feasible in every cell"
+    if infeasible:
+        return Best("infeasible", cells, note=f"{none}: there is none at all for {infeasible:,} of them.")
+    if unsolved or not cells:
+        cause = f"the solver found none for {unsolved:,} of the cells" if cells else "every cell is invalid"
+        return Best("not_found", cells, note=f"no policy was found: {cause}.")
+    if crossed := [name for name, (low, high) in zip(Policy._fields, futures.box.T, strict=True) if low > high]:
+        return Best("infeasible", cells, note=f"{none}: no {crossed[0]} is allowed by them all.")
+
+    contest = Contest.begun(futures, worst, solver_gap(study))
+    if contest.policy is None and lower_bound(contest, 0) == np.inf:
+        return Best("infeasible", cells, note=f"{none}: each policy breaks a limit in one cell or another.")
+    if contest.policy is None:
+        return Best(
+            "not_found", cells, note="no policy was found that is feasible in every cell, but there may be one."
+        )
+    floor = lower_bound(contest, min(study.gap, _NEAR_ENOUGH))
+    regret = max(contest.regret, 0) if worst else contest.regret
+    status = "optimal" if regret - floor <= contest.tolerance(study.gap) else "feasible"
+    origin = 0.0 if worst else futures.mean("cost")
+    return Best(status, cells, tuple(contest.policy.tolist()), origin + regret, origin + min(floor, regret))
