@@ -44,7 +44,7 @@ def _solved(study: Study, names: list[str], run: Run) -> Iterator[np.ndarray]:
     """Yield consecutive arrays over (row, cycle, the names and then the reason)."""
     if not run.output:
         for arrays in stream(study, solving(study), run):
-            # A decision that is sampled may come as a coordinate, which has no axis for the cycle.
+            # A decision that is sampled comes as a coordinate, which has no axis for the cycle.
             yield np.stack(np.broadcast_arrays(*(arrays[name].T for name in (*names, "reason")))).T
         return
     with solve_study(study, run) as stored:

@@ -49,7 +49,7 @@ class Design(Sample):
 
 
 def holds_listed_rows(run: Run) -> bool:
-    """Whether the output already has a design's rows, as the first release stored them for a grid too."""
+    """Whether the output has solves of the first release, which knew a design by the checksum of all its rows."""
     if not run.output or run.overwrite:
         return False
     output = check_suffix(run.output, FORMATS)
@@ -59,5 +59,5 @@ def holds_listed_rows(run: Run) -> bool:
 
 
 def rows_to_solve(design: Design, run: Run) -> Axis:
-    """An output knows its rows by their checksum, so for one they are listed whole."""
-    return design.part(slice(None)) if run.output else design
+    """The design as the output knows it, so that the same call carries on with it."""
+    return design.part(slice(None)) if holds_listed_rows(run) else design

@@ -95,7 +95,7 @@ def sobol(
     group
         The same as `groups`, by the name of its flag.
     output
-        A path at which to keep the solves behind the indices. Their inputs are then all held in memory.
+        A path at which to keep the solves behind the indices.
 
     Returns
     -------

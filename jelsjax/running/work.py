@@ -110,5 +110,6 @@ class Task(NamedTuple):
         axes = tuple(a.part(self.region[a.dim]) if isinstance(a, Sample) else a for a in self.axes)
         values, cycles = spread(self.base, axes)
         results = self.computation.function(values, np.broadcast_to(cycles, [a.size for a in axes]), device=device)
-        drawn = {name: array for a in axes if a.dim == "sample" for name, array in a.coords.items()}
+        sampled = (part for part, axis in zip(axes, self.axes, strict=True) if isinstance(axis, Sample))
+        drawn = {name: array for part in sampled for name, array in part.coords.items()}
         return {name: results[name] for name in self.computation.variables} | drawn

@@ -9,7 +9,7 @@ from SALib.analyze import sobol as salib_analyze
 from SALib.sample import sobol as salib_sample
 
 import jelsjax
-from jelsjax.analysis import estimates, grid_shares
+from jelsjax.analysis import estimates, grid_shares, saltelli
 from jelsjax.analysis import sobol as sobol_module
 from jelsjax.running.sweep import solving
 
@@ -147,6 +147,16 @@ def test_the_solves_can_be_kept_and_a_sampled_decision_is_its_own_result():
     assert dict(xr.load_dataset("solves.nc").sizes) == {"row": 64, "cycle": 2}
     assert not found["total"].sel(output="lot_size", parameter="demand").any()
     assert jelsjax.sobol(**asked, dry_run=True)["cells"] == 128
+
+
+def test_solves_that_the_first_release_kept_are_taken_up(monkeypatch):
+    """It sampled a grid too, and listed the rows whole."""
+    asked = {"grid": {"demand": [900, 1000], "order_cost": [1, 900]}, "size": 8, "cycle": "first", "output": "old.zarr"}
+    with monkeypatch.context() as patch:
+        for module in (sobol_module, saltelli):
+            patch.setattr(module, "holds_listed_rows", lambda run: True)
+        old = jelsjax.sobol(**asked)
+    xr.testing.assert_identical(jelsjax.sobol(**asked), old)
 
 
 def test_pairs_and_groups_reach_every_kind_of_output(cli):

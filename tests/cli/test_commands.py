@@ -92,11 +92,12 @@ def test_a_sweep_with_bad_cells_exits_0_and_says_how_many_and_why(cli):
     [
         ("sklearn.tree", "explain a.nc --where cost>0"),
         ("distributed", "sweep a.csv --workers 2"),
-        ("xlsxwriter", "sweep a.csv -o a.xlsx"),
+        ("openpyxl", "sweep a.xlsx"),
     ],
 )
 def test_a_missing_extra_says_how_to_install_it(module, line, cli, monkeypatch):
     Path("a.csv").write_text("demand\n1000\n")
+    jelsjax.convert(jelsjax.solve(), "a.xlsx")
     monkeypatch.setitem(sys.modules, module, None)
     done = cli(*line.split())
     assert (done.status, 'pip install ".[' in done.err) == (2, True)

@@ -43,12 +43,13 @@ class Search(NamedTuple):
         drawn = optima[self.random.integers(len(optima), size=_SEEDS)]
         # A policy for all may lie between the optima, or need a higher rate or a larger lot than any.
         anywhere = self._moved(drawn, np.ones((_SEEDS, 1)) / 2)
-        anywhere[:, RATE:] = self.random.uniform(self.box[0, RATE:], self.box[1, RATE:], (_SEEDS, 2))
+        # Some lie on the bounds, where a line may go unpaid.
+        low, high = self.box[:, RATE:]
+        anywhere[:, RATE:] = low + (high - low) * self.random.uniform(-0.2, 1.2, (_SEEDS, 2))
         seeds = self._allowed(np.vstack([np.unique(optima[:_SEEDS], axis=0), self._jumped(drawn), anywhere]))
         seeds = seeds[self.scores(seeds).argsort(kind="stable")]
-        kinds = np.column_stack(
-            [seeds[:, SHIPMENTS], np.log(seeds[:, LOT]) // 0.3, np.ceil(seeds[:, SHARE] * 2 - 1e-9)]
-        )
+        lines = np.digitize(seeds[:, SHARE], [np.nextafter(0, 1), 0.5, 1])
+        kinds = np.column_stack([seeds[:, SHIPMENTS], np.log(seeds[:, LOT]) // 0.3, lines])
         leaders = seeds[np.sort(np.unique(kinds, axis=0, return_index=True)[1])]
         return self._evolved(leaders, _STAGES)
 
