@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from jelsjax.vocabulary.errors import InputError
+from jelsjax.vocabulary.keywords import DEFAULT_WAIT
 from jelsjax.vocabulary.parameters import CYCLES, DECISIONS, DEFAULT_CYCLES, DEFAULT_GAP, METHODS, describe
 
 
@@ -22,14 +23,14 @@ def add_scenario(parser: argparse.ArgumentParser) -> None:
     add_reading(parser)
 
 
-def add_cycle(parser: argparse.ArgumentParser, *, required: bool = False) -> None:
+def add_cycle(parser: argparse.ArgumentParser, *, required: bool = False, cycle_help: str = "") -> None:
     default = "" if required else f" (default: {' and '.join(DEFAULT_CYCLES)})"
     parser.add_argument(
         "--cycle",
         action="append",
         required=required,
         metavar="C",
-        help=f"{', '.join(CYCLES)}; may be repeated{default}",
+        help=cycle_help or f"{', '.join(CYCLES)}; may be repeated{default}",
     )
 
 
@@ -132,12 +133,33 @@ def add_products(parser: argparse.ArgumentParser) -> None:
     add_json(parser)
 
 
-def add_cells(parser: argparse.ArgumentParser) -> None:
+def add_cells(parser: argparse.ArgumentParser, cycle_help: str = "") -> None:
     """The options of an analysis that takes one scenario or many."""
     parser.add_argument(
         "study", nargs="?", metavar="SOURCE", help="a scenario, preset, study, table or result (default: Example 1)"
     )
     add_set(parser)
     add_reading(parser)
-    add_cycle(parser)
+    add_cycle(parser, cycle_help=cycle_help)
     add_products(parser)
+
+
+def add_running(parser: argparse.ArgumentParser) -> None:
+    """Where the cells of a study are solved."""
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, metavar="N", help="start a local Dask cluster of N processes")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="use an existing Dask cluster")
+    parser.add_argument(
+        "--threads",
+        type=int,
+        metavar="N",
+        help="chunks to solve at once (default: one a core), or with --workers in each worker (default: 1)",
+    )
+    parser.add_argument(
+        "--wait",
+        type=float,
+        default=DEFAULT_WAIT,
+        metavar="SECONDS",
+        help=f"give up, with exit status 3, on a cluster with no workers for this long (default: {DEFAULT_WAIT})",
+    )
+    parser.add_argument("--device", metavar="cpu|gpu", help="default: every GPU if JAX has one, else every core")

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 
 from jelsjax.cli import options
 from jelsjax.cli.printing import print_summary
-from jelsjax.vocabulary.keywords import DEFAULT_WAIT
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,23 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--results", type=options.names, metavar="A,B", help="store only these results, with status and reason"
     )
     parser.add_argument("--dry-run", action="store_true", help="give the cells, disk size and time, and stop")
-    where = parser.add_mutually_exclusive_group()
-    where.add_argument("--workers", type=int, metavar="N", help="start a local Dask cluster of N processes")
-    where.add_argument("--scheduler", metavar="ADDRESS", help="use an existing Dask cluster")
-    parser.add_argument(
-        "--threads",
-        type=int,
-        metavar="N",
-        help="chunks to solve at once (default: one a core), or with --workers in each worker (default: 1)",
-    )
-    parser.add_argument(
-        "--wait",
-        type=float,
-        default=DEFAULT_WAIT,
-        metavar="SECONDS",
-        help=f"give up, with exit status 3, on a cluster with no workers for this long (default: {DEFAULT_WAIT})",
-    )
-    parser.add_argument("--device", metavar="cpu|gpu", help="default: every GPU if JAX has one, else every core")
+    options.add_running(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
