@@ -12,6 +12,7 @@ from jelsjax.vocabulary.version import VERSION
 
 if TYPE_CHECKING:
     from jelsjax import model as model
+    from jelsjax.analysis.calibrate import calibrate as calibrate
     from jelsjax.analysis.explain import explain as explain
     from jelsjax.analysis.frontier import frontier as frontier
     from jelsjax.analysis.plan import plan as plan
@@ -36,6 +37,7 @@ __version__ = VERSION
 # Functions load on first use, so that `jelsjax --help` waits for neither JAX nor xarray.
 _HOMES = {
     "init": "files.presets",
+    "calibrate": "analysis.calibrate",
     "scenario": "scenarios.single",
     "solve": "running.solve",
     "evaluate": "running.solve",

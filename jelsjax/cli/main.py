@@ -18,6 +18,7 @@ from jelsjax.vocabulary.version import VERSION
 
 COMMANDS = {
     "init": "print a commented scenario or study to start from",
+    "calibrate": "fit a line's emission and wear curves to measurements",
     "solve": "find the best policy of one scenario",
     "evaluate": "price a policy of your own",
     "sweep": "solve every cell of a study or table",

@@ -44,7 +44,12 @@ def point_out_values_above(name: str, rows: list[Row], names: Names) -> None:
 
 
 def give_notices(
-    name: str, body: Body, blanks: Mapping[str, np.ndarray], labels: Collection[str], results: list[str]
+    name: str,
+    body: Body,
+    blanks: Mapping[str, np.ndarray],
+    labels: Collection[str],
+    results: list[str],
+    is_scenarios: bool,
 ) -> None:
     def row_shown(row: int) -> str:
         return f"row {body.numbers[row]}" + "".join(f" ({text[:40]!r})" for text in body.texts(row)[:1])
@@ -56,20 +61,25 @@ def give_notices(
         log.warning("%s holds earlier results, which are left out: %s. %s.", name, shown, rest)
     known = [column.heading for column in body.columns if column.heading.name]
     left_out, remarks = sorted(body.left_out), sorted(row for row in body.remarks if body.kept[row])
+    treated, empty, others = (
+        ("solved", "take the base value", "not parameters, and are kept as labels")
+        if is_scenarios
+        else ("used", "are left out", "not fitted")
+    )
     notices = {
         "totals and notes are left out: %s.": [
             *map(row_shown, left_out[:_ROWS_SHOWN]),
             *[f"and {len(left_out) - _ROWS_SHOWN:,} more rows"] * (len(left_out) > _ROWS_SHOWN),
         ],
-        "solved like the others: %s.": [
+        f"{treated} like the others: %s.": [
             f"row {body.numbers[row]}, although {body.remarks[row]}" for row in remarks[-_ROWS_SHOWN:]
         ],
         "read %s.": [f"{heading.text!r} as {heading.name}" for heading in known if heading.text != heading.name],
         "units in headers are not converted: %s.": [
             repr(h.shown) for h in known if (h.unit or split_unit(h.text)[1]) and not h.in_percent
         ],
-        "empty cells take the base value: %s.": [f"{b.sum():,} in {name}" for name, b in blanks.items()],
-        "these columns are not parameters, and are kept as labels: %s.": list(map(repr, labels)),
+        f"empty cells {empty}: %s.": [f"{b.sum():,} in {name}" for name, b in blanks.items()],
+        f"these columns are {others}: %s.": list(map(repr, labels)),
     }
     for notice, items in notices.items():
         if items:

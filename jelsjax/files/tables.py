@@ -55,10 +55,12 @@ def read_table(
     encoding: str | None = None,
     names: Names = INPUT_NAMES,
     as_labels: Collection[str] = (),
+    is_scenarios: bool = True,
 ) -> Table:
     """Read the columns that `names` knows, and keep the others, with any of `as_labels`, as labels.
 
-    `decimal` is "point" or "comma", for a table that leaves it in doubt.
+    `decimal` is "point" or "comma", for a table that leaves it in doubt. Only a table that `is_scenarios` has base
+    values for its empty cells, and may hold an earlier run's results.
     """
     if decimal is not None and decimal not in MARKS.values():
         decimal = MARKS[choose("decimal mark", decimal, MARKS)]
@@ -74,7 +76,7 @@ def read_table(
             data = head[start:]
             point_out_values_above(short(where), head[:start], names)
         sample = [cells for _, cells in data[:50]]
-        earlier = earlier_results([heading.text for heading in headings], sample)
+        earlier = earlier_results([heading.text for heading in headings], sample) if is_scenarios else EarlierResults()
         columns = _columns(where, headings, sample, earlier, names, decimal, as_labels)
         numbers, beyond = _fill(where, columns, len(headings), rows.blocks(data))
     body = _body(columns, numbers, beyond, earlier, opened)
@@ -83,9 +85,8 @@ def read_table(
     shown = {place: column for place, column in columns.items() if place not in earlier.computed}
     raise_faults(where, shown, beyond, body, [number for number, _ in listed])
     table = _table(body)
-    give_notices(
-        short(where), body, table.blanks, table.labels, [headings[place].text for place in sorted(earlier.computed)]
-    )
+    results = [headings[place].text for place in sorted(earlier.computed)]
+    give_notices(short(where), body, table.blanks, table.labels, results, is_scenarios)
     return table
 
 

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from jelsjax.files.text import PathLike
 from jelsjax.plots import bars, curves, landscape, views
 from jelsjax.plots.choice import Request, draw_cells
+from jelsjax.plots.fits import fitted_curves
 from jelsjax.plots.rule_boxes import rule_boxes
 from jelsjax.plots.style import save
 from jelsjax.plots.views import arrange
@@ -94,6 +95,8 @@ def draw(result: xr.Dataset, asked: Request) -> Figure:
         )(result, ax)
     if made_by in ("plan", "switches") and asked.kind is None:
         return (curves.stock if made_by == "plan" else curves.switch_points)(result, ax)
+    if made_by == "calibrate":
+        return fitted_curves(result, ax)
     if made_by == "explain":
         return rule_boxes(result, ax)
     if made_by == "sobol" or (made_by == "sensitivity" and asked.kind in (None, "tornado") and not asked.x):

@@ -1,6 +1,7 @@
 """Numbers for people to read."""
 
 import math
+from collections.abc import Sequence
 
 
 def number(value: float, digits: int = 6) -> str:
@@ -14,3 +15,8 @@ def number(value: float, digits: int = 6) -> str:
     if value == round(value):
         return f"{value:,.0f}"
     return f"{value:,.{max(2, digits - 1 - math.floor(math.log10(abs(value))))}f}"
+
+
+def listed(words: Sequence[str], last: str = "and") -> str:
+    """Return words as in "a, b and c"."""
+    return f" {last} ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))

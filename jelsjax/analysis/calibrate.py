@@ -1,0 +1,178 @@
+"""Fit a line's emission curve, and its machine and wear costs, to measurements."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.linalg import block_diag
+
+from jelsjax.analysis.fitted_files import check_draws, check_scenario, write_draws, write_scenario
+from jelsjax.analysis.fitting import Fit, Term, fit
+from jelsjax.files.measurements import MEASURED, Measurements, read_measurements
+from jelsjax.files.tables import TableSource
+from jelsjax.files.text import FileOptions, PathLike
+from jelsjax.results.datasets import dataset_attrs, variable_attrs
+from jelsjax.scenarios.annotations import Annotations
+from jelsjax.scenarios.inputs import check_value
+from jelsjax.scenarios.single import choose_word
+from jelsjax.studies.axes import count
+from jelsjax.vocabulary.errors import log
+from jelsjax.vocabulary.formatting import listed, number
+from jelsjax.vocabulary.keywords import documented
+from jelsjax.vocabulary.rate_curves import LINES
+
+MAX_DRAWS = 1_000_000
+
+#: The kind of curve that each measured amount is fitted to.
+CURVE_OF = {"emission_factor": "emission", "unit_cost": "wear"}
+
+
+def terms_of(amount: str, line: str) -> list[Term]:
+    """The terms of a measured amount's curve, with those that suit the fewest rates last."""
+    if amount == "emission_factor":
+        return [Term(f"emission_a_{line}", 2), Term(f"emission_b_{line}", 1, -1), Term(f"emission_c_{line}", 0)]
+    return [Term(f"wear_cost_{line}", 1), Term(f"machine_cost_{line}", -1)]
+
+
+@documented
+def calibrate(
+    table: TableSource,
+    output: PathLike | None = None,
+    *,
+    line: str,
+    draws: PathLike | None = None,
+    size: int = 1000,
+    seed: int = 0,
+    units: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> xr.Dataset:
+    """Fit a·p² − b·p + c to an item's emissions at a line's own rate p, and E_m/p + E_p·p to its cost.
+
+    The fit is least squares with no parameter below 0. A notice says when that binds, when the emission curve dips
+    below zero, and when there are too few distinct rates.
+
+    Parameters
+    ----------
+    table
+        A file, a DataFrame or a mapping of columns: `production_rate`, then `emission_factor` (for each item) or
+        `emissions` (for each unit of time), and optionally `unit_cost`.
+    output
+        A scenario (.toml) to write or update with the parameters and the rates that they cover. All else in it is kept.
+    line
+        "green" or "regular".
+    draws
+        A .csv path for draws of the parameters, which is a table to sweep.
+    size
+        The number of draws.
+    seed
+        The seed of the draws.
+
+    Returns
+    -------
+    xarray.Dataset
+        Each parameter under its name. `standard_error`, `at_bound` and `covariance` over `parameter`; the errors are
+        NaN where the measurements cannot tell them. `least_rate`, `greatest_rate`, `distinct_rates` and `scatter` over
+        `curve`. The amounts, each with its `_fitted` and `_residual`, over `measurement`. And `dips_below_zero`.
+
+    Examples
+    --------
+    >>> invented = {"production_rate": [100, 200, 300, 400], "emission_factor": [3.0, 2.0, 3.0, 6.0]}
+    >>> round(jelsjax.calibrate(invented, line="green")["emission_c_green"].item(), 6)
+    6.0
+    """
+    line = choose_word("line", line, LINES)
+    size, seed = count(size, "size", MAX_DRAWS), count(seed, "seed", 2**63 - 1, least=0)
+    scenario, annotations = check_scenario(output, encoding) if output else (None, Annotations())
+    annotations = Annotations(units=annotations.with_units(units).units)
+    table_of_draws = check_draws(draws) if draws else None
+
+    measured = read_measurements(table, line, FileOptions(sheet, decimal, encoding))
+    fits = {
+        amount: fit(terms_of(amount, line), measured.rates[~np.isnan(column)], column[~np.isnan(column)])
+        for amount, column in measured.amounts.items()
+    }
+    values = {n: check_value(n, v) for one in fits.values() for n, v in zip(one.names, one.values, strict=True)}
+    for amount, one in fits.items():
+        _give_notices(amount, one)
+    if table_of_draws:
+        write_draws(table_of_draws, fits, size, seed)
+    if scenario:
+        covered = {f"{CURVE_OF[amount]}_{line}": one.rates for amount, one in fits.items()}
+        write_scenario(scenario, values, covered, units or {}, encoding)
+    return annotations.label(_labelled(measured, fits, values, line))
+
+
+def below_zero(a: float, b: float, c: float) -> tuple[float, float] | None:
+    """The rates between which a·p² − b·p + c is negative, if there are any."""
+    if b * b <= 4 * a * c * (1 + 1e-9):
+        return None
+    larger = b + math.sqrt(b * b - 4 * a * c)
+    return 2 * c / larger, larger / (2 * a) if a else math.inf
+
+
+def _give_notices(amount: str, one: Fit) -> None:
+    def named(chosen: np.ndarray) -> str:
+        return listed(np.array(one.names)[chosen].tolist())
+
+    if not one.is_determined:
+        log.warning(
+            "%s has too few distinct rates: %d, and its curve needs %d. Many curves fit as well as this one, which has "
+            "%s at 0, so no uncertainty is given. Measure at more rates.",
+            *(amount, one.distinct_rates, len(one.terms), named(one.values == 0)),
+        )
+    elif not one.freedom:
+        log.warning("%s has as many measurements as parameters, so its fit is exact and has no uncertainty.", amount)
+    if one.at_bound.any():
+        log.warning(
+            "The valid range binds: the best curve through %s has a negative parameter, so the fit holds %s at the "
+            "bound of 0. Look for a pattern in the residuals.",
+            *(amount, named(one.at_bound)),
+        )
+    if amount == "emission_factor" and (span := below_zero(*one.values)):
+        inside = span[0] < one.rates.max() and span[1] > one.rates.min()
+        log.warning(
+            "The emission curve dips below zero at rates from %s, %s those measured. Keep the line away from there.",
+            number(span[0]) + (f" to {number(span[1])}" if span[1] < math.inf else " up"),
+            "among" if inside else "outside",
+        )
+
+
+def _labelled(measured: Measurements, fits: Mapping[str, Fit], values: Mapping[str, Any], line: str) -> xr.Dataset:
+    def described(meaning: str, units: str = "1") -> dict[str, str]:
+        return {"long_name": meaning, "units": units}
+
+    def by_curve(cells: list[Any], meaning: str, units: str = "1") -> tuple[str, list[Any], dict[str, str]]:
+        return "curve", cells, described(meaning, units)
+
+    covariance = block_diag(*(one.covariance for one in fits.values()))
+    at_bound = np.concatenate([one.at_bound for one in fits.values()])
+    errors = np.where(at_bound, np.nan, np.sqrt(covariance.diagonal()))
+    dips = "emission_factor" in fits and below_zero(*fits["emission_factor"].values) is not None
+    variables: dict[str, Any] = {
+        **{name: ((), value, variable_attrs(name)) for name, value in values.items()},
+        "standard_error": ("parameter", errors, described("standard error", "various")),
+        "at_bound": ("parameter", at_bound, described("the parameter is held at 0")),
+        "covariance": (("parameter", "other_parameter"), covariance, described("covariance", "various")),
+        "least_rate": by_curve([one.rates.min() for one in fits.values()], "least rate measured", "items/time"),
+        "greatest_rate": by_curve([one.rates.max() for one in fits.values()], "greatest rate measured", "items/time"),
+        "distinct_rates": by_curve([one.distinct_rates for one in fits.values()], "distinct rates measured"),
+        "scatter": by_curve([one.scatter for one in fits.values()], "standard deviation of the residuals", "various"),
+        "dips_below_zero": ((), dips, described("the emission curve is negative at some rate")),
+    }
+    for amount, one in fits.items():
+        declared, column, fitted = MEASURED[amount], measured.amounts[amount], one.at(measured.rates)
+        variables |= {
+            amount: ("measurement", column, described(declared.meaning, declared.units)),
+            f"{amount}_fitted": ("measurement", fitted, described(f"fitted {declared.meaning}", declared.units)),
+            f"{amount}_residual": ("measurement", column - fitted, described("measured less fitted", declared.units)),
+        }
+    coords = {
+        "production_rate": ("measurement", measured.rates, variable_attrs("production_rate")),
+        **{dim: list(values) for dim in ("parameter", "other_parameter")},
+        "curve": list(fits),
+    }
+    return xr.Dataset(variables, coords, dataset_attrs("calibrate", values, line=line, rows="measurement"))
