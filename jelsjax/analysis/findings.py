@@ -14,7 +14,8 @@ from jelsjax.analysis.conditions import UNKNOWN, Condition, Region
 from jelsjax.analysis.regions import read_region
 from jelsjax.analysis.rules import Rule, covers, fit_rules
 from jelsjax.results.chunks import Chunks
-from jelsjax.vocabulary.parameters import is_input
+from jelsjax.results.datasets import base_parameters
+from jelsjax.vocabulary.parameters import ALIASES, is_input
 from jelsjax.vocabulary.results import Status
 
 #: Rules are good if together they reach this precision and coverage, and keep out half of the other cells.
@@ -92,21 +93,29 @@ def find_rules(result: xr.Dataset, condition: Condition, seed: int = 0) -> dict[
     return findings
 
 
-def inputs_in(result: xr.Dataset) -> list[str]:
+def inputs_in(result: xr.Dataset) -> dict[str, xr.Variable]:
     """The coordinates that rules may use: inputs that vary, and the labels of inputs that move together."""
-    cells = result["status"].dims
-    varying = {str(name): c for name, c in result.coords.items() if c.size > 1 and set(c.dims) <= set(cells)}
-    return [name for name in varying if is_input(name) or (name in cells and name not in ("cycle", "row", "sample"))]
+    cells = set(result["status"].dims)
+    inputs = {
+        name: variable
+        for name in map(str, result.coords)
+        if (variable := result.variables[name]).size > 1 and set(variable.dims) <= cells
+        if is_input(name) or name in cells - {"cycle", "row", "sample"}
+    }
+    taxes = ALIASES["carbon_tax"]
+    if "carbon_tax" in inputs and "carbon_tax" not in cells:  # NaN stands for the base's own taxes
+        inputs["carbon_tax"] = inputs["carbon_tax"].fillna(max(base_parameters(result)[tax] for tax in taxes))
+    return {name: v for name, v in inputs.items() if not (name in taxes and v.dims == ("carbon_tax_factor",))}
 
 
 def _parts(result: xr.Dataset, condition: Condition, seed: int) -> Iterator[tuple[str, Cells, np.ndarray, int]]:
     """For each chunk and cycle: the cells that can be judged, which are kept for the test, and how many cannot be."""
-    names, random = inputs_in(result), np.random.default_rng([seed, 1])
+    inputs, random = inputs_in(result), np.random.default_rng([seed, 1])
     cycle = result.variables.get("cycle", xr.Variable((), "only"))
     for region in Chunks.of(result["status"].sizes, _CELLS).regions():
         truth, cycles = condition(region).ravel(), read_region(cycle, region).ravel()
         known = (truth != UNKNOWN) & (read_region(result.variables["status"], region).ravel() != Status.not_computed)
-        chunk = Cells({name: _column(result.variables[name], region) for name in names}, truth == 1)
+        chunk = Cells({name: _column(variable, region) for name, variable in inputs.items()}, truth == 1)
         for name in dict.fromkeys(cycles.tolist()):
             cells = chunk.take((own := cycles == name) & known)
             tested = np.zeros(len(cells.holds), bool)

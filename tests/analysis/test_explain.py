@@ -98,6 +98,13 @@ def test_each_cycle_has_its_own_rules(grid):
     assert jelsjax.explain(rows, where="status == infeasible")["text"].to_numpy().tolist() == [["demand > 1900"], [""]]
 
 
+def test_rules_name_the_carbon_tax_as_the_study_gave_it():
+    scaled = jelsjax.sweep(grid={"carbon_tax": {"relative": 0.5}, "demand": range(900, 1100, 20)}, cycle="first")
+    assert jelsjax.explain(scaled, where="carbon_tax_green > 2")["text"].item() == "carbon_tax_factor > 1.2"
+    cases = jelsjax.sweep(one_at_a_time={"carbon_tax": [10] * 9, "demand": range(900, 1100, 20)}, cycle="first")
+    assert jelsjax.explain(cases, where="carbon_tax_green < 2")["text"].item() == "carbon_tax <= 6"
+
+
 def test_conditions_have_three_values_and_read_flags_by_their_own_words(grid):
     cells = grid.sel(order_cost=400, cycle="first", demand=[-1, 1000, 3000])
     cells["mode"] = xr.Variable("demand", np.array([0, 2, 1], "uint8"), flag_attrs(["none", "green", "hybrid"]))

@@ -74,16 +74,18 @@ class Search(NamedTuple):
                 islands[alive] = np.where(better[..., None], trials, islands[alive])
                 scores[alive] = np.minimum(tried, scores[alive])
         best = islands[np.arange(len(islands)), scores.argmin(axis=1)]
-        return np.array([self._on_full_trucks(policy) for policy in best[scores.min(axis=1).argsort(kind="stable")]])
+        return np.array([self._snapped(policy) for policy in best[scores.min(axis=1).argsort(kind="stable")]])
 
-    def _on_full_trucks(self, policy: np.ndarray) -> np.ndarray:
-        """A lot that has only come very near to a whole number of trucks is put on it, unless that is worse."""
+    def _snapped(self, policy: np.ndarray) -> np.ndarray:
+        """Put each decision on its nearest bound, and the lot on the nearest whole trucks, where that is no worse."""
         trucks = np.ravel(self.futures.values["truck_capacity"])
         wholes = np.maximum(np.round(policy[LOT] / trucks), 1) * trucks
-        both = np.array([policy, policy])
-        both[0, LOT] = wholes[np.abs(wholes - policy[LOT]).argmin()]
-        whole, found = self.scores(both := self._allowed(both))
-        return both[int(whole > found + self.precision)]
+        for place, marks in ((LOT, wholes), (RATE, self.box[:, RATE]), (SHARE, self.box[:, SHARE])):
+            both = np.array([policy, policy])
+            both[0, place] = marks[np.abs(marks - policy[place]).argmin()]
+            snapped, found = self.scores(both := self._allowed(both))
+            policy = both[int(snapped > found + self.precision)]
+        return policy
 
     def _bred(self, islands: np.ndarray, scores: np.ndarray) -> np.ndarray:
         """Step towards one of the island's best, and along the difference of two others. Now and then, jump."""
