@@ -62,12 +62,12 @@ def test_memory_is_flat_in_the_size(monkeypatch):
 
     monkeypatch.setattr(estimates, "solving", lambda study: type(c := solving(study))(c.kind, priced, c.variables))
     peaks = []
-    for size in (2**13, 2**16):
+    for size in (2**15, 2**17):  # both fill whole chunks
         tracemalloc.start()
         cost_indices(ranges=RANGES, size=size, cycle="first", threads=1)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[1] < peaks[0] + 2**21
+    assert peaks[1] < peaks[0] + 8 * 5 * (2**17 - 2**15), "less than one number for each further solve"
 
 
 def test_a_sampled_result_is_taken_for_its_ranges():
