@@ -2,14 +2,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: study test lint notebooks benchmark
+.PHONY: study test test-servers soak lint notebooks benchmark
 
 study: .venv/has-core
 	$(BIN)/jelsjax sweep sweeps/first.toml -o results/first.zarr --overwrite
 	$(BIN)/jelsjax report results/first.zarr
 
 test: .venv/has-test
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 -m "not server and not browser"
+
+# Dask clusters and an S3 server, as real processes on loopback.
+test-servers: .venv/has-servers
+	$(BIN)/pytest -q -m server
+
+# Kills 100 runs at random moments, and damages what they wrote.
+soak: .venv/has-test
+	$(BIN)/python -m tests.soak
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .
