@@ -1,6 +1,6 @@
 """The model and a brute-force optimum in plain NumPy, sharing no code with the package.
 
-A scenario is a mapping of every parameter name, with `cycle`.
+A scenario is a mapping of every parameter name, with `cycle`. Those that go beyond the paper may be left out.
 """
 
 from types import SimpleNamespace
@@ -15,6 +15,8 @@ def stocks(cycle, d, t, lam, q, p):
         return buyer, q * (2 * r + lam**2 * (1 - r) - lam) / (2 * lam) - (lam - 1) * d * t / lam
     if cycle == "subsequent":
         return q / 2, q * (r + (lam - 1) * (1 - r)) / 2
+    if cycle == "consignment":
+        return q * (r + lam * (1 - r)) / 2, q * r / 2
     return q / 2, q * (lam * (1 - r) + 1) / 2
 
 
@@ -28,6 +30,8 @@ def smooth(row, lam, q, p, z):
     e_transport = s.fuel_emission_factor * fuel
     cost = s.order_cost * d / q + s.holding_cost_buyer * buyer + s.fuel_price * fuel
     cost = cost + s.carbon_tax_buyer * e_buyer + s.carbon_tax_transport * e_transport
+    if s.cycle == "first":
+        cost = cost + row.get("backorder_cost", 0) * (q * d / p + d * s.lead_time) ** 2 / (2 * lam * q)
     emitted = e_buyer + e_transport
     for line, share in (("green", z), ("regular", 1 - z)):
         a, b, c = (row[f"emission_{letter}_{line}"] for letter in "abc")
@@ -53,6 +57,7 @@ def price(row, lam, q, p, z):
     mixed = n * s.truck_cost + np.minimum(s.truck_cost, (q - n * s.truck_capacity) * s.ltl_cost)
     cost = cost + s.demand / q * np.minimum(mixed, q * s.ltl_cost)
     cost = cost + sum(charge * (emitted > limit) for limit, charge in steps(row))
+    cost = cost + row.get("allowance_buy_price", 0) * np.maximum(emitted - s.emission_cap, 0)
     return cost - s.allowance_price * np.maximum(s.emission_cap - emitted, 0)
 
 
@@ -63,6 +68,8 @@ def feasible(row, lam, q, p, z):
     else:
         condition = p >= (1 + s.rate_margin) * s.demand
     within = (s.rate_min <= p) & (p <= s.rate_max) & (s.green_share_min <= z) & (z <= s.green_share_max)
+    within &= (z * p <= row.get("rate_max_green", np.inf)) & ((1 - z) * p <= row.get("rate_max_regular", np.inf))
+    within &= smooth(row, lam, q, p, z)[1] <= row.get("max_emissions", np.inf)
     return condition & within & (lam >= 1) & (lam <= s.max_shipments) & (lam % 1 == 0) & (q > 0)
 
 
@@ -71,6 +78,19 @@ def cost(row, lam, q, p, z):
     with np.errstate(all="ignore"):
         value = price(row, lam, q, p, z)
         return np.where(feasible(row, lam, q, p, z) & np.isfinite(value), value, np.inf)
+
+
+def in_mode(row, mode):
+    """A scenario with one line alone, or as it is for hybrid."""
+    if mode not in ("green", "regular"):
+        return row
+    idle, share = ("regular", 1.0) if mode == "green" else ("green", 0.0)
+    return row | {
+        f"setup_cost_{idle}": 0,
+        f"machine_cost_{idle}": 0,
+        "green_share_min": share,
+        "green_share_max": share,
+    }
 
 
 def random_policies(row, rng, count):
@@ -93,7 +113,8 @@ def nearby_policies(row, policy, rng, count):
     q = q * np.exp(spread[1])
     q = np.where(rng.random(count) < 0.2, np.ceil(q / row["truck_capacity"] - 0.5) * row["truck_capacity"], q)
     p = np.clip(p * np.exp(spread[2]), row["rate_min"], row["rate_max"])
-    return np.array([lam, q, p, np.clip(z + spread[3], row["green_share_min"], row["green_share_max"])])
+    z = np.clip(z + spread[3], 1 - row.get("rate_max_regular", np.inf) / p, row.get("rate_max_green", np.inf) / p)
+    return np.array([lam, q, p, np.clip(z, row["green_share_min"], row["green_share_max"])])
 
 
 def best_found(row, rng, samples=20_000, starts=4, rounds=25):

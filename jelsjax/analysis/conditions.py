@@ -13,7 +13,7 @@ import xarray as xr
 from jelsjax.analysis.regions import read_region
 from jelsjax.results.datasets import base_parameters
 from jelsjax.vocabulary.errors import InputError, choose, unknown
-from jelsjax.vocabulary.parameters import ALIASES, CYCLES, PRODUCTION_MODES
+from jelsjax.vocabulary.parameters import ALIASES, CYCLES, PRODUCTION_CHOICES
 from jelsjax.vocabulary.results import RESULTS
 
 Region = dict[Any, slice]
@@ -95,7 +95,7 @@ class _Parser:
         if meanings := variable.attrs.get("flag_meanings", "").split():
             code = variable.attrs["flag_values"][meanings.index(choose(f"value of {name}", word, meanings))]
             return lambda region: compare(read_region(variable, region), code).astype(float)
-        others = {"production": PRODUCTION_MODES, "cycle": CYCLES}.get(name, ())
+        others = {"production": PRODUCTION_CHOICES, "cycle": CYCLES}.get(name, ())
         choose(f"value of {name}", word, dict.fromkeys([*np.unique(variable.to_numpy()).tolist(), *others]))
         return lambda region: compare(read_region(variable, region), word).astype(float)
 

@@ -22,9 +22,12 @@ LEVELS = (
     *("rate_margin", "rate_min", "rate_max", "green_share_min", "green_share_max"),
 )
 
+#: The constraints that tie several decisions together, after the limit on emissions.
+CONSTRAINTS = ("first_cycle", "rate_max_green", "rate_max_regular")
+
 
 class Expansion(NamedTuple):
-    """The cost, the emissions and the first-cycle shortfall, differentiated in (q, p, ζ)."""
+    """The cost, the emissions and the shortfall in each of the CONSTRAINTS, differentiated in (q, p, ζ)."""
 
     gradients: Real
     hessians: Real
@@ -35,7 +38,7 @@ class Expansion(NamedTuple):
 
 
 class Slopes(NamedTuple):
-    """The same three terms, their gradients and the LEVELS, differentiated in each input along the last axis."""
+    """The same terms, their gradients and the LEVELS, differentiated in each input along the last axis."""
 
     terms: Real
     gradients: Real
@@ -43,13 +46,14 @@ class Slopes(NamedTuple):
 
 
 def _terms(s: Scenario, policy: Policy, cycle: Real, x: Real) -> Real:
-    """The three terms at x = (q, p, ζ), on the smooth piece of the cost that `policy` lies on."""
+    """The terms at x = (q, p, ζ), on the smooth piece of the cost that `policy` lies on."""
     moved, freight, carbon = Policy(policy.shipments, *x), tariff(s), scheme(s)
     kink, below, above = freight.around(s.demand, policy.lot_size)
     piece = select((policy.lot_size > kink) | (freight.switch >= freight.capacity), above, below)
     emitted = emissions(s, moved, cycle)
-    cost = smooth_cost(s, moved, cycle) + piece.at(x[0]) + carbon.penalty(emitted) - carbon.sales(emitted)
-    return jnp.stack([cost, emitted, -slacks(s, moved, cycle)["first_cycle"].room])
+    cost = smooth_cost(s, moved, cycle) + piece.at(x[0]) + carbon.cost(emitted)
+    limits = slacks(s, moved, cycle)
+    return jnp.stack([cost, emitted, *(-limits[name].room for name in CONSTRAINTS)])
 
 
 def _expand(scenario: Scenario, policy: Policy, cycle: Real) -> Expansion:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jelsjax.analysis.expansion import Expansion, expand
+from jelsjax.analysis.expansion import CONSTRAINTS, Expansion, expand
 from jelsjax.scenarios.cells import Results, column, policy_of, scenario_columns
 from jelsjax.scenarios.inputs import Values
 from jelsjax.solver.batch import padded
@@ -30,7 +30,7 @@ class Conditions(NamedTuple):
     #: For each limit, whether it holds the optimum, and what one unit of it costs.
     holds: dict[str, np.ndarray]
     prices: dict[str, np.ndarray]
-    #: Multipliers of the emission limit and the first-cycle condition, and whether each is active.
+    #: Multipliers of the emission limit and the CONSTRAINTS, and whether each is active.
     multipliers: np.ndarray
     active: np.ndarray
     #: Which of (q, p, ζ) no limit holds.
@@ -54,7 +54,7 @@ def conditions(values: Values, cycle: np.ndarray, solved: Results, device: Any =
     scales = np.column_stack([policy.lot_size, policy.production_rate, np.ones(len(cycle))])
     size = np.abs(solved["cost"]) - solved["cost_allowance_sales"] + np.finfo(float).tiny ** 0.25
     free = np.column_stack([~np.any([on[name] for name in below + above], axis=0) for below, above in HOLDERS])
-    active = np.column_stack([on["penalty_limit"] | on["max_emissions"], on["first_cycle"]])
+    active = np.column_stack([on["penalty_limit"] | on["max_emissions"], *(on[name] for name in CONSTRAINTS)])
 
     # Multipliers by least squares along the free decisions, with each normal scaled to length 1.
     normals = local.gradients[:, 1:] * scales[:, None] * active[:, :, None]
@@ -71,9 +71,10 @@ def conditions(values: Values, cycle: np.ndarray, solved: Results, device: Any =
 
     holds = {"penalty_limit": on["penalty_limit"], "max_emissions": on["max_emissions"] & ~on["penalty_limit"]}
     prices = {name: multipliers[:, 0] * holds[name] for name in holds}
-    holds["first_cycle"], prices["first_cycle"] = on["first_cycle"], multipliers[:, 1]
+    for place, name in enumerate(CONSTRAINTS, start=1):
+        holds[name], prices[name] = on[name], multipliers[:, place]
     # How firmly each limit holds: negative where it pulls the wrong way.
-    firmness = [np.where(active[:, k], scaled[:, k], np.inf) for k in range(2)]
+    firmness = [np.where(active[:, k], scaled[:, k], np.inf) for k in range(active.shape[1])]
     residual = np.abs(pull * scales * free).max(axis=1) / size
     for i, (below, above) in enumerate(HOLDERS):
         up = pull[:, i] + (local.freight_jump * on["full_trucks"] if i == 0 else 0)

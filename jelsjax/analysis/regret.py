@@ -25,7 +25,7 @@ from jelsjax.studies.study import Study
 from jelsjax.vocabulary.errors import InputError, choose, log
 from jelsjax.vocabulary.keywords import DEFAULT_WAIT, documented
 from jelsjax.vocabulary.parameters import CYCLES
-from jelsjax.vocabulary.results import WORDS, Status, gross_cost
+from jelsjax.vocabulary.results import REASON_CODES, Status, gross_cost
 
 _VARIABLES = {
     "regret": Variable({"long_name": "regret", "units": "money/time"}),
@@ -36,7 +36,6 @@ _VARIABLES = {
 
 _OBJECTIVES = {"mean": "mean cost", "worst": "worst regret"}
 _POLICY_STATUSES = ("not_found", "optimal", "feasible", "infeasible")
-_REASONS = (*WORDS["reason"], "no_policy_found_for_all_cells")
 
 
 @documented
@@ -137,10 +136,9 @@ def _of_best(study: Study, objective: str, found: dict[str, Best]) -> Computatio
         "objective_lower_bound": np.array([own.lower_bound for own in by_code]),
         "policy_status": np.array([_POLICY_STATUSES.index(own.status) for own in by_code], "uint8"),
     }
-    meaning, reason = _OBJECTIVES[objective], _VARIABLES["reason"]
+    meaning = _OBJECTIVES[objective]
     variables = {
         **_VARIABLES,
-        "reason": reason._replace(attrs={**reason.attrs, **flag_attrs(_REASONS)}),
         **result_variables(*Policy._fields),
         "objective": Variable({"long_name": f"the policy's {meaning}", "units": "money/time"}),
         "objective_lower_bound": Variable(
@@ -167,7 +165,7 @@ def _best_cells(
     results |= {name: by_code[cycle_codes(cycles)] for name, by_code in shared.items()}
     none = np.isnan(results["shipments"])
     results["penalty_band"][none] = np.nan
-    results["reason"][none & np.isfinite(results["optimal_cost"])] = len(_REASONS) - 1
+    results["reason"][none & np.isfinite(results["optimal_cost"])] = REASON_CODES["no_policy_found_for_all_cells"]
     return results
 
 

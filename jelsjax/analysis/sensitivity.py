@@ -14,13 +14,13 @@ from jelsjax.files.text import PathLike
 from jelsjax.running.options import Run
 from jelsjax.running.run import run_study
 from jelsjax.running.work import Computation, Variable, result_variables
-from jelsjax.scenarios.cells import Results, cycle_codes, policy_of, scenario_columns, solve_cells
+from jelsjax.scenarios.cells import Results, cycle_codes, in_used_mode, policy_of, scenario_columns, solve_cells
 from jelsjax.scenarios.inputs import Values, merge
 from jelsjax.solver.problem import Priced
 from jelsjax.solver.runner_up import runner_up
 from jelsjax.studies.loading import Section, StudySource, load_cells, study_keywords
 from jelsjax.vocabulary.errors import InputError, choose
-from jelsjax.vocabulary.keywords import documented
+from jelsjax.vocabulary.keywords import DEFAULT_WAIT, documented
 from jelsjax.vocabulary.parameters import ALIASES, INPUTS, is_input
 from jelsjax.vocabulary.results import gross_cost
 
@@ -67,6 +67,8 @@ def sensitivity(
     workers: int | None = None,
     scheduler: Any = None,
     device: str | None = None,
+    threads: int | None = None,
+    wait: float = DEFAULT_WAIT,
     progress: bool | None = None,
     **changes: Any,
 ) -> xr.Dataset:
@@ -112,8 +114,11 @@ def sensitivity(
     computation = Computation(
         "sensitivity",
         functools.partial(differentiate_cells, names=names, gap=loaded.gap),
-        result_variables(*OUTPUTS, "shipments", "trucks", "penalty_band", "status", "reason") | _OWN_VARIABLES,
+        result_variables(*OUTPUTS, "shipments", "trucks", "penalty_band", "status", "reason")
+        | _OWN_VARIABLES
+        | result_variables("production_used"),
         coords={"output": OUTPUTS, "parameter": names, "limit": PRICED_LIMITS},
+        chosen=("parameter",) * (wrt is not None),
     )
     return run_study(loaded, computation, run)
 
@@ -121,7 +126,8 @@ def sensitivity(
 def differentiate_cells(values: Values, cycles: Any, *, names: list[str], gap: float, device: Any = None) -> Results:
     values, cycles = merge(values), cycle_codes(cycles)
     solved = solve_cells(values, cycles, gap=gap, device=device)
-    return solved | in_blocks(functools.partial(_differentiate, names, device), values, cycles, solved)
+    differentiate = functools.partial(_differentiate, names, device)
+    return solved | in_blocks(differentiate, in_used_mode(values, solved), cycles, solved)
 
 
 def _differentiate(names: list[str], device: Any, values: Values, cycle: np.ndarray, solved: Results) -> Results:
@@ -137,6 +143,7 @@ def _differentiate(names: list[str], device: Any, values: Values, cycle: np.ndar
     gross = gross_cost(solved)
     best = Priced(solved["cost"], solved["emissions"], policy_of(solved))
     second = runner_up(scenario_columns(values, cycle.shape), cycle, best, best.cost + WIDEST_MARGIN * gross, device)
+    second = np.minimum(second, solved.get("other_mode_cost", np.inf))
     margin = np.divide(second - best.cost, gross, where=gross > 0, out=np.zeros_like(gross)).clip(0, WIDEST_MARGIN)
     return {
         "derivative": derivative @ moves + 0.0,
@@ -167,7 +174,9 @@ def _total_derivatives(held: Conditions, terms: np.ndarray, gradients: np.ndarra
     lengths = np.linalg.norm(normals, axis=2, keepdims=True)
     lengths[lengths == 0] = 1
     normals = normals / lengths
-    matrix = np.block([[held.hessian * free * free.mT, normals.mT], [normals, np.zeros((len(normals), 2, 2))]])
+    matrix = np.block(
+        [[held.hessian * free * free.mT, normals.mT], [normals, np.zeros((len(normals), *normals.shape[1:2] * 2))]]
+    )
     step = -np.linalg.pinv(matrix, rcond=1e-13, hermitian=True) @ np.concatenate([tilt, drift / lengths], axis=1)
     decisions = forced + step[:, :3] * scales * free
 

@@ -10,12 +10,20 @@ import xarray as xr
 
 from jelsjax.model.types import Policy
 from jelsjax.results.datasets import dataset_attrs, to_dataset
-from jelsjax.scenarios.cells import Results, column, cycle_codes, price_cells, scenario_columns, solve_cells
+from jelsjax.scenarios.cells import (
+    Results,
+    column,
+    cycle_codes,
+    in_used_mode,
+    price_cells,
+    scenario_columns,
+    solve_cells,
+)
 from jelsjax.scenarios.inputs import Values, build
 from jelsjax.scenarios.single import Source, scenario_keywords, solve_to_analyse
 from jelsjax.solver.best_lots import best_lots
 from jelsjax.studies.axes import count
-from jelsjax.vocabulary.errors import InputError, choose
+from jelsjax.vocabulary.errors import InputError, choose_word, log
 from jelsjax.vocabulary.keywords import documented
 from jelsjax.vocabulary.parameters import CYCLES, DEFAULT_GAP
 from jelsjax.vocabulary.results import REASON_CODES, Status
@@ -63,7 +71,11 @@ def surface(
     (2, 1, 11, 11)
     """
     keywords = scenario_keywords(locals())
-    values, cycles, best = solve_to_analyse(scenario, choose("cycle", cycle, CYCLES), gap=gap, **keywords)
+    cycle = choose_word("cycle", cycle, CYCLES)
+    values, cycles, best = solve_to_analyse(scenario, cycle, gap=gap, **keywords)
+    if values["production"] == "best":
+        values["production"] = in_used_mode(values, best)["production"].item()
+        log.warning("A surface has one production mode, so this is that of the best one, %s.", values["production"])
     paper, bounds = solve_cells(values, cycles, method="paper"), build(values)
     points = count(num, "num", 2000, least=2)
     coords = {

@@ -112,9 +112,10 @@ def _regimes(
     values: Values, parameter: str, points: np.ndarray, cycle: str
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """Return each quantity as words at each point, empty where there is no policy, and each mode's cost."""
-    solved = solve_cells(merge(values, {parameter: points[..., None], "production": np.array(PRODUCTION_MODES)}), cycle)
-    own, cost = PRODUCTION_MODES.index(values["production"]), solved["cost"]
-    exists = np.isfinite(cost[..., own])
+    choices = np.array(list(dict.fromkeys([*PRODUCTION_MODES, values["production"]])))
+    solved = solve_cells(merge(values, {parameter: points[..., None], "production": choices}), cycle)
+    own, cost = list(choices).index(values["production"]), solved["cost"][..., : len(PRODUCTION_MODES)]
+    exists = np.isfinite(solved["cost"][..., own])
     regimes = {"feasible": np.where(exists, "yes", "no")}
     for name in ("shipments", "trucks", "penalty_band"):
         regimes[name] = np.where(exists, np.nan_to_num(solved[name][..., own]).astype(int).astype(str), "")

@@ -35,12 +35,15 @@ def policy_rows(cycles: np.ndarray, results: Results) -> list[list[Any]]:
     head = [["", *cycles], ["status", *_cells(results, "status")]]
     if np.isnan(results["cost"]).all():
         return head
+    unused = [name for name in ("cost_backorders", "cost_allowance_purchases") if not (results[name] > 0).any()]
     return [
         *head,
-        *([""], ["Policy"]),
+        *([""], ["Policy"], ["  production_used", *_cells(results, "production_used")]),
         *rows_of(results, {name: name for name in (*DECISIONS, "trucks", "ltl_units")}),
         *([""], ["Cost per unit time", *results["cost"]]),
-        *rows_of(results, COST_PARTS),
+        *rows_of(results, {name: words for name, words in COST_PARTS.items() if name not in unused}),
+        *([""], ["Who pays"]),
+        *rows_of(results, {"buyer_cost": "the buyer", "vendor_cost": "the vendor"}),
         *([""], ["Emissions per unit time", *results["emissions"]]),
         *rows_of(results, EMISSION_PARTS),
     ]

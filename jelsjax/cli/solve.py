@@ -4,6 +4,7 @@ import argparse
 
 from jelsjax.cli import options
 from jelsjax.vocabulary.parameters import DECISIONS
+from jelsjax.vocabulary.results import REASON_CODES, REASONS
 
 EXAMPLE = "jelsjax solve --set demand=1200 --cycle subsequent"
 
@@ -21,10 +22,11 @@ def run(arguments: argparse.Namespace) -> int:
 
     from jelsjax.cli import policies
     from jelsjax.scenarios.cells import solve_cells
-    from jelsjax.scenarios.single import solve_scenario
+    from jelsjax.scenarios.single import point_out_idle_lines, solve_scenario
 
     settings = {"cycle": options.cycles(arguments), "method": arguments.method, "gap": arguments.gap}
-    values, cycles, results = solve_scenario(arguments.scenario, **settings, **options.inputs(arguments))
+    values, cycles, results = outcome = solve_scenario(arguments.scenario, **settings, **options.inputs(arguments))
+    point_out_idle_lines(outcome)
     missing = np.isnan(results["cost"])
     if arguments.json:
         policies.print_records(cycles, results)
@@ -34,11 +36,14 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.method == "exact" and not missing.all():
         paper = solve_cells(values, cycles, method="paper")
         rows += [[""], ["No policy costs less than", *results["lower_bound"]]]
-        rows += [[""], ["The procedure of Alamri (2023) would choose"]]
-        rows += policies.rows_of(paper, {name: name for name in (*DECISIONS, "cost")})
-        if paper["reason"].any():
-            rows.append(["  feasible", *("no" if reason else "yes" for reason in paper["reason"])])
         pointer = "The paper's procedure is a heuristic. `jelsjax reproduce` explains how its tables differ."
+        if (paper["reason"] == REASON_CODES["procedure_has_no_capacity"]).any():
+            pointer = f"No policy of Alamri (2023) is shown, since {REASONS['procedure_has_no_capacity']}."
+        else:
+            rows += [[""], ["The procedure of Alamri (2023) would choose"]]
+            rows += policies.rows_of(paper, {name: name for name in (*DECISIONS, "cost")})
+            if paper["reason"].any():
+                rows.append(["  feasible", *("no" if reason else "yes" for reason in paper["reason"])])
         notes = [policies.holding_notes(cycles, results), *notes, [pointer]]
     policies.print_table(rows, *notes)
     return int(missing.any())

@@ -9,7 +9,7 @@ from jelsjax.vocabulary.parameters import (
     CYCLES,
     INPUTS,
     MAX_PENALTY_STEPS,
-    PRODUCTION_MODES,
+    PRODUCTION_CHOICES,
     Parameter,
     describe,
     step_parameters,
@@ -96,7 +96,7 @@ class _InputNames(Names):
     """The model's inputs, with penalty steps of any number, and `cycle`."""
 
     def __init__(self) -> None:
-        super().__init__(INPUTS, {"cycle": CYCLES, "production": PRODUCTION_MODES})
+        super().__init__(INPUTS, {"cycle": CYCLES, "production": PRODUCTION_CHOICES})
         steps = (step_parameters(step) for step in range(1, MAX_PENALTY_STEPS + 1))
         self._symbols |= {p.symbol: name for step in steps for name, p in step.items()}
         self._symbols |= {"t_l": "lead_time", "ξ": "green_share"}

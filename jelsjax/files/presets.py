@@ -47,7 +47,7 @@ def init(preset: str = "example1") -> str:
     for name, value in (DEFAULTS | read_preset(preset)).items():
         declared = describe(name)
         shown = f'"{value}"' if isinstance(value, str) else f"{value:.15g}"
-        units = "hybrid, regular or green" if declared.valid is None else declared.units.removeprefix("1")
+        units = "hybrid, regular, green or best" if declared.valid is None else declared.units.removeprefix("1")
         comment = declared.meaning + f" [{units}]" * bool(units) + f", {declared.symbol}" * bool(declared.symbol)
         lines.append(f"{f'{name} = {shown}':<38}# {comment}")
     # Plain ASCII survives a shell's redirection on every platform.

@@ -59,6 +59,8 @@ def slacks(scenario: Scenario, policy: Policy, cycle: Real) -> dict[str, Slack]:
         "rate_margin": Slack(jnp.where(first, jnp.inf, p - least_rate(s, cycle)), p),
         "rate_min": Slack(p - s.rate_min, p),
         "rate_max": Slack(s.rate_max - p, p),
+        "rate_max_green": Slack(s.rate_max_green - zeta * p, p),
+        "rate_max_regular": Slack(s.rate_max_regular - (1 - zeta) * p, p),
         "green_share_min": Slack(zeta - s.green_share_min, 1.0),
         "green_share_max": Slack(s.green_share_max - zeta, 1.0),
         "lot_min": Slack(q - s.lot_min, q),
@@ -87,7 +89,7 @@ def is_feasible(scenario: Scenario, policy: Policy, cycle: Real) -> Real:
 
 @in_float64
 def next_limit(scenario: Scenario, policy: Policy, cycle: Real) -> Slack:
-    """The room below the lowest cap or penalty limit that would add a charge."""
+    """The room below the lowest cap or penalty limit that would be dear to pass."""
     emitted = emissions(scenario, policy, cycle)
     scale = emission_scale(emission_factors(scenario), scenario.demand, policy.green_share, emitted)
     return Slack(scheme(scenario).next_limit(emitted) - emitted, scale)

@@ -21,6 +21,10 @@ class Line(NamedTuple):
     def at(self, rate: Real) -> Real:
         return self.constant + rate * (self.linear + rate * self.square)
 
+    def marginal(self, rate: Real) -> Real:
+        """The slope of rate × `at`, which is the amount for each unit of time that the line runs."""
+        return self.constant + rate * (2 * self.linear + 3 * rate * self.square)
+
 
 class Factors(NamedTuple):
     """Money or CO2 for one unit of each activity."""
@@ -32,6 +36,7 @@ class Factors(NamedTuple):
     buyer_stock: Real = 0.0
     green_stock: Real = 0.0
     regular_stock: Real = 0.0
+    backlog: Real = 0.0
     green: Line = Line()
     regular: Line = Line()
 
@@ -40,10 +45,14 @@ class Factors(NamedTuple):
         lines = share * self.green.at(share * rate) + (1 - share) * self.regular.at((1 - share) * rate)
         return demand * (self.item + lines) + self.running_time * (demand / rate)
 
+    def holding(self, share: Real, stock: Stock) -> Curve:
+        """The amount per unit time from stock and backlog."""
+        vendor_stock = share * self.green_stock + (1 - share) * self.regular_stock
+        return combine((self.buyer_stock, stock.buyer), (vendor_stock, stock.vendor), (self.backlog, stock.backlog))
+
     def logistics(self, demand: Real, per_shipment: Real, share: Real, stock: Stock) -> Curve:
         """The amount per unit time from orders, set-ups and stock."""
-        vendor_stock = share * self.green_stock + (1 - share) * self.regular_stock
-        held = combine((self.buyer_stock, stock.buyer), (vendor_stock, stock.vendor))
+        held = self.holding(share, stock)
         return held._replace(inverse=held.inverse + demand * (self.shipment + self.batch * per_shipment))
 
     def curve(self, cycle: Real, demand: Real, lead_time: Real, lam: Real, rate: Real, share: Real) -> Curve:
@@ -74,7 +83,7 @@ def emission_parts(s: Scenario) -> dict[str, Factors]:
 
 
 def cost_parts(s: Scenario) -> dict[str, Factors]:
-    """Equations A.9 and A.10: the parts of S."""
+    """Equations A.9 and A.10: the parts of S, with backorders added to the paper's."""
     taxes = {
         "emissions_green_production": s.carbon_tax_green,
         "emissions_regular_production": s.carbon_tax_regular,
@@ -92,11 +101,18 @@ def cost_parts(s: Scenario) -> dict[str, Factors]:
         "cost_wear": Factors(green=Line(linear=s.wear_cost_green), regular=Line(linear=s.wear_cost_regular)),
         "cost_fuel": combine((s.fuel_price, _fuel(s))),
         "cost_carbon_tax": combine(*((taxes[name], part) for name, part in emission_parts(s).items())),
+        "cost_backorders": Factors(backlog=s.backorder_cost),
     }
 
 
+def buyer_factors(s: Scenario) -> Factors:
+    """Equation 2, and backorders: the part of S that the buyer pays. The vendor pays all else."""
+    tax = s.carbon_tax_buyer * s.electricity_emission_factor * s.storage_energy_buyer
+    return Factors(shipment=s.order_cost, buyer_stock=s.holding_cost_buyer + tax, backlog=s.backorder_cost)
+
+
 def cost_factors(s: Scenario) -> Factors:
-    """S: every cost but freight, penalties and allowance sales."""
+    """S: every cost but freight, penalties and allowances."""
     return combine(*((1.0, part) for part in cost_parts(s).values()))
 
 

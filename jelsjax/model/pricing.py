@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 
 from jelsjax.model.carbon import scheme
-from jelsjax.model.factors import Factors, cost_factors, cost_parts, emission_factors, emission_parts
+from jelsjax.model.factors import Factors, buyer_factors, cost_factors, cost_parts, emission_factors, emission_parts
 from jelsjax.model.freight import tariff
 from jelsjax.model.types import Policy, Scenario, in_float64
 from jelsjax.vocabulary.parameters import Real
@@ -16,7 +16,7 @@ def _amount(factors: Factors, s: Scenario, policy: Policy, cycle: Real) -> Real:
 
 @in_float64
 def smooth_cost(scenario: Scenario, policy: Policy, cycle: Real) -> Real:
-    """S, the cost per unit time before freight, penalties and allowance sales [A.9, A.10].
+    """S, the cost per unit time before freight, penalties and allowances [A.9, A.10].
 
     It is smooth in all four decisions, and is the function that Appendix B differentiates.
 
@@ -61,14 +61,13 @@ def cost(scenario: Scenario, policy: Policy, cycle: Real) -> Real:
     >>> round(jelsjax.model.cost(jelsjax.scenario(), (2, 900, 2200, 1), "first"))
     9003
     """
-    emitted, carbon = emissions(scenario, policy, cycle), scheme(scenario)
     freight = tariff(scenario).cost(scenario.demand, policy.lot_size)
-    return smooth_cost(scenario, policy, cycle) + freight + carbon.penalty(emitted) - carbon.sales(emitted)
+    return smooth_cost(scenario, policy, cycle) + freight + scheme(scenario).cost(emissions(scenario, policy, cycle))
 
 
 @in_float64
 def breakdown(scenario: Scenario, policy: Policy, cycle: Real) -> dict[str, Real]:
-    """The cost, the emissions, the parts that add up to each and the freight split.
+    """The cost, the emissions, the parts that add up to each, who pays, and the freight split.
 
     Returns
     -------
@@ -83,9 +82,10 @@ def breakdown(scenario: Scenario, policy: Policy, cycle: Real) -> dict[str, Real
     emitted, carbon, freight = emissions(scenario, policy, cycle), scheme(scenario), tariff(scenario)
     parts = cost_parts(scenario) | emission_parts(scenario)
     trucks, ltl_units = freight.split(policy.lot_size)
-    sales = carbon.sales(emitted)
+    sales, total = carbon.sales(emitted), cost(scenario, policy, cycle)
+    buyers = _amount(buyer_factors(scenario), scenario, policy, cycle)
     return {
-        "cost": cost(scenario, policy, cycle),
+        "cost": total,
         "emissions": emitted,
         "trucks": trucks,
         "ltl_units": ltl_units,
@@ -94,4 +94,7 @@ def breakdown(scenario: Scenario, policy: Policy, cycle: Real) -> dict[str, Real
         "cost_freight": freight.cost(scenario.demand, policy.lot_size),
         "cost_penalty": carbon.penalty(emitted),
         "cost_allowance_sales": jnp.where(sales > 0, -sales, 0.0),
+        "cost_allowance_purchases": carbon.purchases(emitted),
+        "buyer_cost": buyers,
+        "vendor_cost": total - buyers,
     }

@@ -14,10 +14,11 @@ from jelsjax.vocabulary.parameters import CYCLES, Real
 
 
 class Stock(NamedTuple):
-    """Average stocks I_b and I_v, as curves in the lot size."""
+    """The average stocks I_b and I_v, and the buyer's average backlog, as curves in the lot size."""
 
     buyer: Curve
     vendor: Curve
+    backlog: Curve = Curve(0.0, 0.0, 0.0)
 
 
 def _first(lam: Real, per_lam: Real, r: Real, dt: Real) -> Stock:
@@ -25,6 +26,7 @@ def _first(lam: Real, per_lam: Real, r: Real, dt: Real) -> Stock:
     return Stock(
         buyer=Curve(per_lam * dt**2 / 2, (1 + per_lam * r * (r - 2)) / 2, -per_lam * (1 - r) * dt),
         vendor=Curve(0.0, per_lam * r + (lam * (1 - r) - 1) / 2, (per_lam - 1) * dt),
+        backlog=Curve(per_lam * dt**2 / 2, per_lam * r**2 / 2, per_lam * r * dt),
     )
 
 
@@ -38,16 +40,22 @@ def _classical(lam: Real, per_lam: Real, r: Real, dt: Real) -> Stock:
     return Stock(buyer=Curve(0.0, 0.5, 0.0), vendor=Curve(0.0, (lam * (1 - r) + 1) / 2, 0.0))
 
 
-PROFILES = {"first": _first, "subsequent": _subsequent, "classical": _classical}
+def _consignment(lam: Real, per_lam: Real, r: Real, dt: Real) -> Stock:
+    """Braglia and Zavanella (2003): each lot leaves as it is made, and waits at the buyer. Not in the paper."""
+    return Stock(buyer=Curve(0.0, (r + lam * (1 - r)) / 2, 0.0), vendor=Curve(0.0, r / 2, 0.0))
+
+
+PROFILES = {"first": _first, "subsequent": _subsequent, "classical": _classical, "consignment": _consignment}
 
 
 def average_stock(cycle: Real, shipments: Real, per_shipment: Real, load: Real, lead_demand: Real) -> Stock:
     """Return the stocks for a cycle code, at λ = `shipments`, 1/λ = `per_shipment`, r = `load` and d·t."""
 
     def pick(*options: Real) -> Real:
-        chosen = options[0]
-        for code, option in enumerate(options[1:], start=1):
-            chosen = jnp.where(cycle == code, option, chosen)
+        chosen = options[-1]
+        for code in reversed(range(len(options) - 1)):
+            if options[code] is not chosen:
+                chosen = jnp.where(cycle == code, options[code], chosen)
         return chosen
 
     return jax.tree.map(pick, *(PROFILES[name](shipments, per_shipment, load, lead_demand) for name in CYCLES))

@@ -1,6 +1,7 @@
 """The model's arguments, and the guard that keeps them in float64."""
 
 import functools
+import operator
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
@@ -46,7 +47,13 @@ Terms = TypeVar("Terms")
 def combine(*weighted: tuple[Real, Terms]) -> Terms:
     """Return the sum of weight × term, field by field, over (weight, term) pairs."""
     weights, terms = zip(*weighted, strict=True)
-    return jax.tree.map(lambda *fields: sum(w * f for w, f in zip(weights, fields, strict=True)), *terms)
+
+    def total(*fields: Real) -> Real:
+        # XLA keeps a product with a literal 0, in case the other factor is infinite.
+        products = [w * f for w, f in zip(weights, fields, strict=True) if not (isinstance(f, float) and f == 0)]
+        return functools.reduce(operator.add, products) if products else 0.0
+
+    return jax.tree.map(total, *terms)
 
 
 def cycle_code(cycle: str | Real) -> Real:

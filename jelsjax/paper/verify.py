@@ -27,17 +27,29 @@ from jelsjax.results.convert import convert
 from jelsjax.running.options import Run
 from jelsjax.running.run import run_study
 from jelsjax.running.work import Computation, Variable, result_variables
-from jelsjax.scenarios.cells import Results, cycle_codes, policy_of, price_cells, scenario_columns, solve_cells
+from jelsjax.scenarios.cells import (
+    Results,
+    cycle_codes,
+    in_used_mode,
+    policy_of,
+    price_cells,
+    scenario_columns,
+    solve_cells,
+)
 from jelsjax.scenarios.inputs import Values, merge
 from jelsjax.scenarios.single import given_policy
 from jelsjax.studies.axes import count
 from jelsjax.studies.loading import Section, StudySource, load_cells, study_keywords
 from jelsjax.vocabulary.errors import InputError
-from jelsjax.vocabulary.keywords import documented
+from jelsjax.vocabulary.keywords import DEFAULT_WAIT, documented
 from jelsjax.vocabulary.parameters import DEFAULTS, PARAMETERS
 
 #: The first-order conditions hold if no decision's relative change moves the cost by more than this share of it.
 STATIONARY = 1e-5
+
+
+#: Appendix B differentiates an S with no backorders. The optimality conditions are those of the whole model.
+_AS_IN_THE_PAPER = {"backorder_cost": 0.0}
 
 
 def _variable(meaning: str, dim: str = "", dtype: str = "float64", units: str = "1") -> Variable:
@@ -103,6 +115,8 @@ def verify(
     workers: int | None = None,
     scheduler: Any = None,
     device: str | None = None,
+    threads: int | None = None,
+    wait: float = DEFAULT_WAIT,
     progress: bool | None = None,
     **changes: Any,
 ) -> xr.Dataset:
@@ -135,8 +149,8 @@ def verify(
     arguments = locals()
     loaded, run = load_cells(study, **study_keywords(arguments)), Run.of(arguments)
     policy = given_policy(arguments)
-    if "classical" in loaded.cycles:
-        raise InputError("Appendix B covers the first and subsequent cycles, and not the classical one.")
+    for name in (name for name in loaded.cycles if name not in appendix.EQUATIONS):
+        raise InputError(f"Appendix B covers the first and subsequent cycles, and not the {name} one.")
     at_optimum = policy is None and loaded.method == "exact"
     computation = Computation(
         "verify",
@@ -168,11 +182,11 @@ def check_cells(values: Values, cycles: Any, *, policy: Policy | None, method: s
     else:
         solved = price_cells(values, cycles, policy, device=device)
     check = functools.partial(_check, policy is None and method == "exact", device)
-    return solved | in_blocks(check, values, cycles, solved)
+    return solved | in_blocks(check, in_used_mode(values, solved), cycles, solved)
 
 
 def _check(at_optimum: bool, device: Any, values: Values, cycle: np.ndarray, solved: Results) -> Results:
-    scenario, policy = scenario_columns(values, cycle.shape), policy_of(solved)
+    scenario, policy = scenario_columns({**values, **_AS_IN_THE_PAPER}, cycle.shape), policy_of(solved)
     at, scales = differentiate(scenario, policy, cycle, device), scales_of(policy)
     said = testify(scenario, policy, cycle, at)
     order = [LETTERS.index(row) for row in ROWS]
@@ -250,7 +264,7 @@ def _with_verdicts(result: xr.Dataset, base: Values, points: int, seed: int) -> 
     rng = np.random.default_rng(seed)
     own = np.arange(points) % 2 == 0
     values = {name: np.where(own, base[name], DEFAULTS[name]) * 2 ** rng.uniform(-1, 1, points) for name in PARAMETERS}
-    scenario = scenario_columns(merge(values), (points,))
+    scenario = scenario_columns(merge(values, _AS_IN_THE_PAPER), (points,))
     lot = np.where(own, np.nan_to_num(result["lot_size"].to_numpy()[0], nan=base["truck_capacity"]), 700)
     rate = scenario.demand * rng.uniform(1.1, 5, points)
     policy = Policy(rng.uniform(1, 12, points), lot * 3 ** rng.uniform(-1, 1, points), rate, rng.random(points))

@@ -1,5 +1,6 @@
 """Choose the figure for a result's cells, and the dimensions that go on its axes."""
 
+import json
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from jelsjax.vocabulary.results import RESULTS, Status
 KINDS = ("line", "heatmap", "contour", "regime", "parts", "tornado", "scatter")
 
 _MAP_POINTS, _MOST_LINES, _SAMPLES_DRAWN = 6, 8, 2000
+_LATER_PARTS = {"cost_backorders": "backorder_cost", "cost_allowance_purchases": "allowance_buy_price"}
 
 
 class Request(NamedTuple):
@@ -64,6 +66,9 @@ def draw_cells(result: xr.Dataset, asked: Request, usual: str) -> Figure:
     x = asked.x or free.pop(0)
     if kind == "parts":
         total = choose("variable with parts", asked.variable or "cost", lines.PARTS)
+        recorded = json.loads(result.attrs["parameters"])
+        # A result from before a part of the cost existed has none of it.
+        result = result.assign({part: 0.0 for part, price in _LATER_PARTS.items() if price not in recorded})
         if missing := [name for name in lines.PARTS[total] if name not in result]:
             raise InputError(f"the parts of {total} were not stored: {missing[0]} is missing.")
         return lines.stacked(view_of(lines.PARTS[total], x), total, x, asked.ax)

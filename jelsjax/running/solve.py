@@ -6,7 +6,14 @@ from typing import Any
 import xarray as xr
 
 from jelsjax.results.datasets import dataset_attrs, to_dataset
-from jelsjax.scenarios.single import Outcome, Source, price_scenario, scenario_keywords, solve_scenario
+from jelsjax.scenarios.single import (
+    Outcome,
+    Source,
+    point_out_idle_lines,
+    price_scenario,
+    scenario_keywords,
+    solve_scenario,
+)
 from jelsjax.vocabulary.keywords import documented
 from jelsjax.vocabulary.parameters import DECISIONS, DEFAULT_CYCLES, DEFAULT_GAP
 from jelsjax.vocabulary.results import RESULTS
@@ -42,6 +49,7 @@ def solve(
     (8998.3, 900.0)
     """
     outcome = solve_scenario(scenario, cycle=cycle, method=method, gap=gap, **scenario_keywords(locals()))
+    point_out_idle_lines(outcome)
     return _labelled(outcome, "solve", method=method, gap=gap)
 
 

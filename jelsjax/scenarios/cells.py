@@ -1,5 +1,6 @@
 """Solve or price arrays of cells by input name. Every command reaches the solver through here."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,10 +10,11 @@ import jax
 import numpy as np
 
 from jelsjax.model.types import Policy, Scenario
-from jelsjax.scenarios.inputs import Values, build, invalid_reasons, merge
+from jelsjax.scenarios.inputs import Values, build, invalid_reasons, merge, modes
+from jelsjax.scenarios.modes import cheaper
 from jelsjax.solver import batch
 from jelsjax.vocabulary.errors import InputError, choose
-from jelsjax.vocabulary.parameters import CYCLES, DEFAULT_GAP, METHODS
+from jelsjax.vocabulary.parameters import ALIASES, CYCLES, DEFAULT_GAP, METHODS, PRODUCTION_MODES
 from jelsjax.vocabulary.results import RESULTS, Status
 
 Results = dict[str, np.ndarray]
@@ -45,13 +47,15 @@ def solve_cells(
     call this at once; each call keeps one CPU core, or the JAX `device`, busy.
     """
     check_settings(method, gap)
-    return _over_valid_cells(values, (cycle_codes(cycles),), batch.solve, method=method, gap=gap, device=device)
+    solve = functools.partial(batch.solve, method=method, gap=gap, device=device)
+    results = _over_valid_cells(values, (cycle_codes(cycles),), solve)
+    return batch.certified(results, gap) if method == "exact" else results
 
 
 def price_cells(values: Values, cycles: Any, policy: Policy, *, device: Any = None) -> Results:
     """As `solve_cells`, for given policies. One that breaks a constraint is priced and `infeasible`."""
     decisions = Policy(*(np.asarray(decision, float) for decision in policy))
-    return _over_valid_cells(values, (cycle_codes(cycles), decisions), batch.price, device=device)
+    return _over_valid_cells(values, (cycle_codes(cycles), decisions), functools.partial(batch.price, device=device))
 
 
 def policy_of(results: Any) -> Policy:
@@ -77,19 +81,48 @@ def column(array: Any, shape: tuple[int, ...], tail: tuple[int, ...] = ()) -> np
     return np.broadcast_to(array, shape + tail).reshape(math.prod(shape), *tail)
 
 
-def _over_valid_cells(values: Values, others: tuple, compute: Callable[..., Results], **options: Any) -> Results:
+def in_used_mode(values: Values, results: Results) -> dict[str, Any]:
+    """Put the mode that each cell chose in the place of `best`."""
+    if not np.any(np.asarray(values["production"]) == "best"):
+        return dict(values)
+    return {**values, "production": np.array(["hybrid", *PRODUCTION_MODES])[results["production_used"]]}
+
+
+def _over_valid_cells(values: Values, others: tuple, compute: Callable[..., Results]) -> Results:
     values = merge(values)
     shape = np.broadcast_shapes(*map(np.shape, [*values.values(), *jax.tree.leaves(others)]))
-    reasons = column(invalid_reasons(values), shape)
-    valid = reasons == 0 if reasons.any() else slice(None)
-    others = jax.tree.map(lambda array: column(array, shape)[valid], others)
-    computed = compute(scenario_columns(values, shape, valid), *others, **options)
-    results = {}
-    for name in {**RESULTS, **computed}:
-        dtype = RESULTS[name].dtype if name in RESULTS else "bool"
-        results[name] = np.full(reasons.shape, np.nan if dtype == "float64" else 0, dtype)
-    results["reason"][:] = reasons
-    results["status"][reasons > 0] = Status.invalid
-    for name, array in computed.items():
-        results[name][valid] = array
+    reasons, others = column(invalid_reasons(values), shape), jax.tree.map(lambda array: column(array, shape), others)
+
+    def in_mode(production: Any, wanted: np.ndarray) -> Results:
+        rows = slice(None) if wanted.all() else wanted
+        scenario = scenario_columns({**values, "production": production}, shape, rows)
+        results = _filled_out(compute(scenario, *jax.tree.map(lambda array: array[rows], others)), wanted)
+        regular, green = modes(production)
+        used = column(np.uint8(1) + regular + np.uint8(2) * green, shape)
+        return results | {"production_used": used * ~np.isnan(results["cost"])}
+
+    results = in_mode(values["production"], reasons == 0)
+    if (best := np.asarray(values["production"]) == "best").any():
+        # A given policy can do without a line only if it does not use it.
+        shares = [others[1].green_share] * 2 if len(others) > 1 else (0, 1)
+        for mode, bound, share, own in zip(("regular", "green"), ALIASES["green_share"], (0, 1), shares, strict=True):
+            allowed = column(best & (np.asarray(values[bound]) == share), shape) & (reasons == 0) & (own == share)
+            results = cheaper(results, in_mode(mode, allowed), allowed)
+    if reasons.any():
+        results["reason"] = np.where(reasons > 0, reasons, results["reason"])
+        results["status"] = np.where(reasons > 0, np.uint8(Status.invalid), results["status"])
     return {name: array.reshape(shape) for name, array in results.items()}
+
+
+def _filled_out(computed: Results, wanted: np.ndarray) -> Results:
+    """Give every result its type, and a blank in the rows that were not `wanted`."""
+    results, whole = {}, wanted.all()
+    for name in {**RESULTS, **computed}:
+        dtype = np.dtype(RESULTS[name].dtype if name in RESULTS else computed[name].dtype)
+        if whole and name in computed:
+            results[name] = computed[name].astype(dtype, copy=False)
+        else:
+            results[name] = np.full(wanted.shape, np.nan if dtype.kind == "f" else 0, dtype)
+            if name in computed:
+                results[name][wanted] = computed[name]
+    return results

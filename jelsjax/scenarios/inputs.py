@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from jelsjax.model.types import Scenario
-from jelsjax.vocabulary.errors import InputError, choose
+from jelsjax.vocabulary.errors import InputError, choose, choose_word
 from jelsjax.vocabulary.parameters import (
     ALIASES,
     DEFAULTS,
     PARAMETERS,
-    PRODUCTION_MODES,
+    PRODUCTION_CHOICES,
     describe,
     step_of,
     step_parameters,
@@ -50,7 +50,7 @@ def check_value(name: str, value: object) -> float | str:
     """Return one input as a float or a word, or raise with its name and valid range."""
     valid = describe(name).valid
     if valid is None:
-        return choose(name, value, PRODUCTION_MODES)
+        return choose_word(name, value, PRODUCTION_CHOICES)
     if getattr(value, "shape", None) == ():
         value = np.asarray(value).item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -93,11 +93,11 @@ def _faults(values: Values) -> Iterator[tuple[str, Any]]:
 
 
 def modes(production: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Return where the production mode is regular, and where it is green."""
+    """Return where the production mode is regular, and where it is green. Until it is chosen, `best` is hybrid."""
     words = np.asarray(production)
-    hybrid, regular, green = (words == mode for mode in PRODUCTION_MODES)
-    for stranger in words[~(hybrid | regular | green)][:1].tolist():
-        choose("production", stranger, PRODUCTION_MODES)
+    hybrid, regular, green, best = (words == mode for mode in PRODUCTION_CHOICES)
+    for stranger in words[~(hybrid | regular | green | best)][:1].tolist():
+        choose("production", stranger, PRODUCTION_CHOICES)
     return regular, green
 
 

@@ -1,7 +1,7 @@
 """One scenario, its cycles and a policy, as a user gives them; and what to say when it has no best policy."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -11,7 +11,7 @@ from jelsjax.files.text import FileOptions
 from jelsjax.model.types import Policy, Scenario
 from jelsjax.scenarios.cells import Results, price_cells, solve_cells
 from jelsjax.scenarios.inputs import Values, build, check_value, check_values
-from jelsjax.vocabulary.errors import InputError, choose, log
+from jelsjax.vocabulary.errors import InputError, choose_word, log
 from jelsjax.vocabulary.keywords import documented
 from jelsjax.vocabulary.parameters import CYCLES, DEFAULT_GAP, DEFAULTS
 from jelsjax.vocabulary.results import REASONS, WORDS, Status
@@ -64,12 +64,6 @@ def check_cycles(cycle: Any) -> np.ndarray:
     return np.array(list(dict.fromkeys(choose_word("cycle", name, CYCLES) for name in given)))
 
 
-def choose_word(kind: str, word: object, choices: Sequence[str]) -> str:
-    """As `choose`, in any case."""
-    folded = word.strip().casefold() if isinstance(word, str) else word
-    return choose(kind, folded if isinstance(folded, str) and folded in choices else word, choices)
-
-
 def given_policy(arguments: Mapping[str, Any]) -> Policy | None:
     """Pick the four decisions from a public function's arguments. They are given all together or not at all."""
     given = {name: arguments[name] for name in Policy._fields if arguments[name] is not None}
@@ -83,6 +77,20 @@ def solve_scenario(
 ) -> Outcome:
     values, cycles = load_values(source, **changes), check_cycles(cycle)
     return _reported(Outcome(values, cycles, solve_cells(values, cycles, method=method, gap=gap)))
+
+
+def point_out_idle_lines(outcome: Outcome) -> None:
+    """Say where an optimum pays for a line that it does not use."""
+    values, cycles, results = outcome
+    hybrid = results["production_used"] == WORDS["production_used"].index("hybrid")
+    for line, share in (("regular", 1), ("green", 0)):
+        idle = cycles[hybrid & (results["green_share"] == share)].tolist()
+        if idle and values[f"setup_cost_{line}"] + values[f"machine_cost_{line}"] > 0:
+            log.warning(
+                "The %s line is idle in the %s, yet its set-up and machine costs are paid. "
+                'With production = "best", an idle line is not paid for.',
+                *(line, " and ".join(idle) + " cycle" + "s" * (len(idle) > 1)),
+            )
 
 
 def price_scenario(source: Source, *, cycle: Any, **changes: Any) -> Outcome:
@@ -120,7 +128,10 @@ def scenario(
     >>> float(jelsjax.scenario(carbon_tax=20).carbon_tax_green)
     20.0
     """
-    return build(load_values(scenario, **scenario_keywords(locals())))
+    values = load_values(scenario, **scenario_keywords(locals()))
+    if values["production"] == "best":
+        raise InputError('a Scenario has one production mode, so not "best". `solve` gives it as production_used.')
+    return build(values)
 
 
 def explain(reason: str, values: Values) -> str:
@@ -132,6 +143,8 @@ def explain(reason: str, values: Values) -> str:
     elif reason == "rate_too_low":
         least = (1 + values["rate_margin"]) * demand
         need = f"after the first cycle needs rate_max of at least {least:.10g} ((1 + rate_margin) × demand)"
+    elif reason == "capacity_too_low":
+        return f"{REASONS[reason]}: they are {values['rate_max_green']:.10g} and {values['rate_max_regular']:.10g}"
     else:
         return REASONS[reason]
     return f"demand {demand:.10g} {need}, and rate_max is {rate_max:.10g}"

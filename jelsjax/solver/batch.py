@@ -11,9 +11,10 @@ from jelsjax.model.constraints import flags, is_feasible, touched
 from jelsjax.model.pricing import breakdown
 from jelsjax.model.types import Policy, Scenario
 from jelsjax.solver import newton, procedure
-from jelsjax.solver.problem import Priced, Problem, obstacle, pose
+from jelsjax.solver.problem import UNREACHABLE, Priced, Problem, obstacle, pose
 from jelsjax.solver.search import Found, Task, search
 from jelsjax.solver.seed import seed
+from jelsjax.solver.step import NEGLIGIBLE
 from jelsjax.vocabulary.parameters import MAX_PENALTY_STEPS, Real
 from jelsjax.vocabulary.results import REASON_CODES, Status, gross_cost
 
@@ -26,7 +27,10 @@ _STEP_COUNTS = (4, 16, MAX_PENALTY_STEPS)
 
 def _pose(scenario: Scenario, cycle: Real) -> tuple[Problem, Real]:
     problem = jax.tree.map(lambda field: field + jnp.zeros_like(cycle), pose(scenario, cycle))
-    return problem, obstacle(problem)
+    blocked = obstacle(problem)
+    uncapped = problem.box._replace(rate=problem.box.rate._replace(high=scenario.rate_max))
+    by_capacity = (blocked > 0) & (obstacle(problem._replace(box=uncapped)) == 0)
+    return problem, jnp.where(by_capacity, REASON_CODES["capacity_too_low"], blocked)
 
 
 def _search(tasks: Task) -> Found:
@@ -86,35 +90,45 @@ def _prepare(scenario: Scenario, cycle: np.ndarray, problem: Problem, exact: boo
 def solve(
     scenario: Scenario, cycle: np.ndarray, *, method: str, gap: float, device: jax.Device | None = None
 ) -> dict[str, np.ndarray]:
-    """Find the best policy in each scenario, by the exact method or the paper's."""
+    """Find the best policy in each scenario, by the exact method or the paper's.
+
+    The exact method's results include `floor`, which no policy costs less than, even where none is best.
+    """
     problem, blocked = KERNELS.pose(padded(scenario), cycle, device=device)
     exact = method == "exact"
     _prepare(scenario, cycle, problem, exact, device)
     found = optimise(problem if exact else procedure.smooth_problem(problem), np.where(blocked, 0.0, gap), device)
     policy = found.best.policy if exact else KERNELS.descend(problem, found.best.policy, device=device)
     results = price(scenario, cycle, policy, device=device)
-    if exact:
-        cost = results["cost"]
-        results["lower_bound"] = np.minimum(found.floor, cost)
-        with np.errstate(invalid="ignore"):
-            proven = cost - found.floor <= gap * gross_cost(results) + _NEGLIGIBLE
-        results["status"][proven & (results["status"] == Status.feasible)] = Status.optimal
-    return _without_failures(results, scenario, problem, found, blocked)
+    refused = procedure.meets_a_capacity(scenario) & (not exact)
+    results = _without_failures(results, scenario, problem, found, blocked, refused)
+    return results | {"floor": np.where(blocked, np.inf, found.floor)} if exact else results
 
 
-#: A gap of this size is none, even on a cost of zero.
-_NEGLIGIBLE = 1e-290
+def certified(results: dict[str, np.ndarray], gap: float) -> dict[str, np.ndarray]:
+    """Turn `floor` into `lower_bound`, and call a policy optimal if that is within the gap."""
+    floor = results.pop("floor")
+    with np.errstate(invalid="ignore"):
+        proven = results["cost"] - floor <= gap * gross_cost(results) + NEGLIGIBLE
+    status = np.where(proven & (results["status"] == Status.feasible), np.uint8(Status.optimal), results["status"])
+    return results | {"lower_bound": np.minimum(floor, results["cost"]), "status": status}
 
 
 def _without_failures(
-    results: dict[str, np.ndarray], scenario: Scenario, problem: Problem, found: Found, blocked: np.ndarray
+    results: dict[str, np.ndarray],
+    scenario: Scenario,
+    problem: Problem,
+    found: Found,
+    blocked: np.ndarray,
+    refused: np.ndarray,
 ) -> dict[str, np.ndarray]:
     """Blank the cells that have no best policy, and give them their status and reason."""
     lot, lots, none = results["lot_size"], problem.box.lot, ~np.isfinite(found.best.cost)
     failures = [
+        (refused, REASON_CODES["procedure_has_no_capacity"], Status.invalid),
         (blocked > 0, blocked, Status.infeasible),
         (
-            none & (found.floor == np.inf) & (scenario.max_emissions < np.inf),
+            none & (found.floor >= UNREACHABLE) & (scenario.max_emissions < np.inf),
             REASON_CODES["emissions_too_high"],
             Status.infeasible,
         ),

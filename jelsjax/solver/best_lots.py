@@ -25,8 +25,8 @@ def best_lot_for_trucks(problem: Problem, shipments: Real, trucks: Real, rate: R
 
     def try_band(best: Priced, limit: Real) -> tuple[Priced, None]:
         limit = jnp.minimum(limit, box.emissions.high)
-        span = settle(lots.meet(lots_within(emission, problem.inside(limit, share))))
-        net = combine((1.0, cost), (jnp.where(limit <= carbon.cap, carbon.price, 0.0), emission))
+        span = settle(lots.meet(lots_within(emission, problem.inside(limit, rate, share))))
+        net = combine((1.0, cost), (carbon.slope(limit), emission))
         lot = settle(best_lot(net, span, freight, problem.demand)[0])
         priced = settle(price(problem, Policy(shipments, lot, rate, share), curves))
         return select(within_box & ~span.empty & (priced.cost < best.cost), priced, best), None

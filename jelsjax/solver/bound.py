@@ -6,11 +6,15 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jelsjax.kernels.lanes import least, select, settle
-from jelsjax.model.types import FIRST, Curve, Policy, combine
+from jelsjax.kernels.lanes import least, settle
+from jelsjax.model.carbon import Scheme
+from jelsjax.model.factors import Factors
+from jelsjax.model.types import Curve, Policy, combine
 from jelsjax.solver import vertices
-from jelsjax.solver.floors import Floors, floors_of, rate_bend, share_bend
-from jelsjax.solver.lot import best_lot, lots_within, lowest_point
+from jelsjax.solver.capacity import Tilt, tilt_at
+from jelsjax.solver.floors import Bowl, Floors, bottom, through
+from jelsjax.solver.lot import best_lot, lowest_point
+from jelsjax.solver.lowering import Tangents, least_production, own_rates, tangents_at
 from jelsjax.solver.problem import Box, Problem, Span
 from jelsjax.vocabulary.parameters import Real
 
@@ -21,7 +25,15 @@ _INDEX_BITS = 0b11111
 _NONE = 1e300
 
 #: Taken off each bound, as a share of its terms, for the rounding in it.
-_ROUNDING = 1e-13
+_ROUNDING = 2e-14
+
+
+class Anchor(NamedTuple):
+    """Where a bound is kept exact, and the vendor's stock there. Any point of the box gives a valid bound."""
+
+    rate: Real
+    share: Real
+    vendor_stock: Real
 
 
 class Vertex(NamedTuple):
@@ -36,87 +48,159 @@ class Relaxation(NamedTuple):
     """What bounding a box found."""
 
     bound: Real
-    #: Floors under the cost along λ, p and ζ, once `offset` is added.
+    #: Floors under the cost along λ, p and ζ, once `offset` is added, and where across p and ζ it is least.
     floors: Floors
     offset: Real
-    #: The best vertex on either side of the box's emission limit, and whether the one over it is lower.
+    bottom: tuple[Real, Real]
+    #: The emission limit that the multiplier is for; the best vertex on either side; whether the one over it is lower.
+    limit: Real
     under: Vertex
     over: Vertex
     over_is_lower: Real
-    #: Penalties and allowance sales were taken as `charge` + `sold` × emissions.
+    #: No policy in the box emits less than `fewest`, and Φ was taken as `charge` + `traded` × emissions.
+    fewest: Real
     charge: Real
-    sold: Real
-    #: What the lowest vertex gives away along λ, p and ζ.
+    traded: Real
+    tilt: Tilt
+    #: What the bound gives away along λ, and the most that it can along p and ζ.
     losses: tuple[Real, Real, Real]
+    #: The share by which the cost of a larger lot changes across the box along each of those.
+    stock_changes: tuple[Real, Real, Real]
 
 
-def relax(problem: Problem, box: Box, multiplier: Real, best: Policy) -> Relaxation:
-    """Bound a box by its Lagrangian for the emission limit. Any `multiplier` ≥ 0 gives a valid bound."""
-    limit = box.emissions.high
-    rate = settle(_anchor(box.rate, problem.box.rate, best.production_rate, box.middle_rate))
-    share = settle(_anchor(box.share, problem.box.share, best.green_share, box.middle_share))
-    cost, emission = vertices.lower(problem, box, rate, share)
+def relax(problem: Problem, box: Box, multiplier: Real, anchor: Anchor) -> Relaxation:
+    """Bound a box by its Lagrangian for an emission limit.
 
-    floor = _emission_floor(problem, box, emission.corners)
-    lots = settle(vertices.face_lots(problem, box._replace(lot=box.lot.meet(lots_within(floor, limit)))))
-    on_fast_face = Span(lots.low[0, 0], lots.high[0, 0])
-    charge, sold = _carbon_floor(problem, box, floor.at(lowest_point(floor, on_fast_face, 1.0)))
-    weight, rebate = settle((sold + multiplier, jnp.where(multiplier > 0, multiplier * limit, 0.0)))
+    Any `multiplier` ≥ 0 on the box's upper limit gives a valid bound. A negative one is on its lower limit, and must
+    not outweigh the price of buying allowances.
+    """
+    d, carbon, (low, high) = problem.demand, problem.carbon, box.emissions
+    limit = jnp.where(multiplier < 0, low, high)
+    straddling = jnp.minimum(carbon.price, carbon.buy_price)
+    traded = jnp.where(high <= carbon.cap, carbon.price, jnp.where(low >= carbon.cap, carbon.buy_price, straddling))
+    weighted = combine((1.0, problem.cost), (settle(traded + multiplier), problem.emission))
 
-    corners, in_rate, in_share = combine((1.0, cost), (weight, emission))
-    curves = settle(vertices.with_sliding_face(problem, box, corners))
-    lot, value = best_lot(curves, lots, problem.freight, problem.demand)
-    lot, value = settle((lot, _tagged(value)))
-    emitted = settle(vertices.with_sliding_face(problem, box, emission.corners).at(lot))
+    loads = settle(Span(d / box.rate.high, d / box.rate.low))
+    layout = vertices.vertices_of(problem, box, loads, settle(d / anchor.rate))
+    tangents = tangents_at(weighted, box, anchor.rate, anchor.share)
+    tilt = tilt_at(problem, box, weighted, *anchor)
+    load, share = vertices.along(1, *loads), vertices.along(2, *box.share)
+    corner, room = (d, load, settle(1 / load), share), tilt.room(load, share)
+    production = settle(tangents.production(weighted, weighted, *corner) + tilt.weighted_slope * room)
+    emitting = settle(tangents.production(problem.emission, weighted, *corner) + tilt.emission_slope * room)
+
+    lots = settle(vertices.face_lots(problem, box.lot, loads))
+    fewest = _fewest(
+        problem,
+        box,
+        layout,
+        tangents.production(problem.emission, problem.emission, *corner),
+        Span(lots.low[0, 0], lots.high[0, 0]),
+    )
+    charge = settle(_least_charge(problem, box, fewest, traded))
+
+    curves = settle(layout.curves(weighted, production))
+    lot, value = best_lot(curves, lots, problem.freight, d)
+    value = settle(_tagged(value))
+    emitted = settle(layout.curves(problem.emission, emitting).at(lot))
     sides = settle([least(jnp.where(side, value, _NONE)) for side in (emitted <= limit, emitted > limit)])
 
     def vertex(tagged: Real) -> Vertex:
         index = jnp.minimum(jax.lax.bitcast_convert_type(tagged, jnp.int64) & _INDEX_BITS, _COUNT - 1)
         its_lot, its_emissions = settle((_take(lot, index), _take(emitted, index)))
         plain = jnp.where(tagged < _NONE / 2, tagged + charge - multiplier * its_emissions, jnp.inf)
-        return settle(Vertex(plain, its_emissions - limit, vertices.policy_at(problem, box, index, its_lot)))
+        return Vertex(plain, its_emissions - limit, vertices.policy_at(problem, box, index, its_lot))
 
     under, over = map(vertex, sides)
-    lowest, over_is_lower = jnp.minimum(*sides), sides[1] < sides[0]
-    floors = floors_of(value, box, rate_bend(box.rate, rate, in_rate), share_bend(box.share, share, in_share))
+    by_point = settle([least(point) for point in value])
+    lowest = jnp.minimum(jnp.minimum(by_point[0], by_point[1]), by_point[2])
+    bowl = _bowl(weighted, tangents, d, box, loads, value)
+    least_value, place, along_load, along_share = bottom(bowl)
+    rebate = jnp.where(multiplier != 0, multiplier * limit, 0.0)
     offset = settle(charge - rebate - _ROUNDING * (jnp.abs(lowest) + jnp.abs(charge) + jnp.abs(rebate)))
-    bound = jnp.where(least(value) >= _NONE / 2, jnp.inf, floors.least() + offset)
-
-    _, _, its_rate, its_share = select(over_is_lower, over.policy, under.policy)
-    load_width = problem.demand / box.rate.low - problem.demand / box.rate.high
-    losses = (
-        jnp.minimum(least(value[0]), least(value[2])) - lowest,
-        3 * jnp.where(its_share == box.share.low, *in_rate) * (its_rate - rate) ** 2
-        + problem.cost.buyer_stock * problem.backlog * load_width**2,
-        jnp.where(its_rate == box.rate.high, *in_share) * (its_share - share) ** 2,
+    bound = jnp.where((lowest >= _NONE / 2) | (fewest > high), jnp.inf, jnp.fmax(least_value, lowest) + offset)
+    floors = Floors(through(box.shipments, *by_point), along_load, along_share)
+    losses = (jnp.minimum(by_point[0], by_point[2]) - lowest, *_losses(problem, weighted, tangents, box, loads))
+    return Relaxation(
+        bound,
+        floors,
+        offset,
+        place,
+        limit,
+        under,
+        over,
+        sides[1] < sides[0],
+        fewest,
+        charge,
+        traded,
+        tilt,
+        losses,
+        _changes(curves.linear),
     )
-    return settle(Relaxation(bound, floors, offset, under, over, over_is_lower, charge, sold, losses))
 
 
-def _anchor(span: Span, whole: Span, best: Real, middle: Real) -> Real:
-    """Where to keep the bound exact: at the best policy if that lies on a bound in this span, else midway."""
-    on_bound = (best <= whole.low) | (best >= whole.high)
-    return jnp.where(on_bound & span.holds(best), best, middle)
+def _bowl(factors: Factors, tangents: Tangents, demand: Real, box: Box, loads: Span, values: Real) -> Bowl:
+    """Add back to the vertices' values what lowering took off where a line is convex, κ(m − x₀r)²/r."""
+    by_face = jnp.minimum(jnp.minimum(values[0], values[1]), values[2])
+    # The sliding face may lie anywhere between the other two, so it counts towards both.
+    corners = jnp.minimum(by_face[:2], by_face[2])
+    load, share = vertices.along(1, *loads), vertices.along(2, *box.share)
+    in_load = in_share = 0.0
+    for tangent, line, part in zip(tangents, (factors.green, factors.regular), (share, 1 - share), strict=True):
+        size = settle(jnp.maximum(tangent.curvature(line), 0.0) / loads.high)
+        corners += size * (demand * part - tangent.touch * load) ** 2
+        in_load += size * (tangent.touch * loads.width) ** 2
+        in_share += size * (demand * box.share.width) ** 2
+    return Bowl.through(settle(corners), settle((in_load, in_share)))
 
 
-def _emission_floor(problem: Problem, box: Box, corners: Curve) -> Curve:
-    """One curve that lies below the emissions of the whole box."""
-    factors = problem.emission
-    inverse, linear, constant = map(least, corners)
-    # The constant term of either stock is at least −dt.
-    stock = problem.demand * problem.lead_time * (problem.cycle == FIRST)
-    stock *= factors.buyer_stock + jnp.maximum(factors.green_stock, factors.regular_stock)
-    by_lines = vertices.least_production(factors, problem.demand, box) - stock
-    return settle(Curve(inverse, linear, jnp.maximum(constant, by_lines)))
+def _losses(problem: Problem, factors: Factors, tangents: Tangents, box: Box, loads: Span) -> tuple[Real, Real]:
+    """Estimate how much each line's floor gives away, and share it between p and ζ by how far each moves the line."""
+    by_rate, by_share = factors.buyer_stock * problem.lead_demand * loads.width**2, 0.0
+    parts = (box.middle_share, 1 - box.middle_share)
+    lines = zip(tangents, (factors.green, factors.regular), own_rates(box), parts, strict=True)
+    for tangent, line, rates, part in lines:
+        curvature = tangent.curvature(line)
+        convex = jnp.maximum(curvature, 0.0) * loads.width / 20
+        size = loads.high * (jnp.maximum(-curvature, 0.0) / 4 + line.square * rates.width / 12) + convex
+        by_rate += size * (part * box.rate.width) ** 2
+        by_share += size * (box.share.width * (box.rate.low + box.rate.high) / 2) ** 2
+    return by_rate, by_share
 
 
-def _carbon_floor(problem: Problem, box: Box, fewest: Real) -> tuple[Real, Real]:
-    """A line, charge + sold × E, below Φ on a box whose emissions are at least `fewest`."""
+def _changes(linear: Real) -> tuple[Real, Real, Real]:
+    def change(a: Real, b: Real) -> Real:
+        return jnp.abs(a - b) / (a + b + 1 / _NONE)
+
+    most = linear[2, 0]
+    return change(sum(most), sum(linear[0, 0])), change(sum(most), sum(linear[2, 1])), change(*most)
+
+
+def _fewest(problem: Problem, box: Box, layout: vertices.Vertices, production: Real, lots: Span) -> Real:
+    """A floor under the emissions of the whole box, given a concave one under production's at the corners."""
+    logistics = Curve(*map(least, layout.least_logistics(problem.emission)))
+    by_lines = least_production(problem.emission, problem.demand, box)
+    return settle(logistics.at(lowest_point(logistics, lots, 1.0)) + jnp.maximum(least(production), by_lines))
+
+
+def trim_bands(carbon: Scheme, emissions: Span, relaxed: Relaxation, best_emissions: Real, level: Real) -> Span:
+    """Cut off the penalty bands below a box's policies, and those above the best policy's if they cost `level`."""
+    limit = settle(carbon.next_limit(jnp.maximum(best_emissions, relaxed.fewest)))
+    beyond = sum(jnp.where(step.limit <= limit, step.charge, 0.0) for step in carbon.steps) + carbon.purchases(limit)
+    too_dear = relaxed.bound + beyond - relaxed.charge - relaxed.traded * limit >= level
+    passed = carbon.last_limit(relaxed.fewest)
+    return Span(
+        jnp.where((passed < relaxed.fewest) & emissions.surrounds(passed), passed, emissions.low),
+        jnp.where(too_dear & emissions.surrounds(limit), limit, emissions.high),
+    )
+
+
+def _least_charge(problem: Problem, box: Box, fewest: Real, traded: Real) -> Real:
+    """The most that puts charge + traded × E below Φ, on a box whose emissions are at least `fewest`."""
     carbon, (low, high) = problem.carbon, box.emissions
     due = sum(jnp.where((limit <= low) | (limit < fewest), charge, 0.0) for limit, charge in carbon.steps)
-    sales = jnp.where(low < carbon.cap, carbon.sales(fewest), 0.0)
-    below_cap = high <= carbon.cap
-    return settle(jnp.where(below_cap, -carbon.sales(0.0), due - sales)), jnp.where(below_cap, carbon.price, 0.0)
+    start = jnp.where((high <= carbon.cap) | (low >= carbon.cap), carbon.cap, fewest)
+    return due + carbon.purchases(start) - carbon.sales(start) - jnp.where(traded > 0, traded * start, 0.0)
 
 
 def _tagged(values: Real) -> Real:

@@ -7,8 +7,9 @@ import jax.numpy as jnp
 
 from jelsjax.kernels.lanes import pick, select, settle
 from jelsjax.solver.bound import Relaxation
+from jelsjax.solver.capacity import corner_rate
+from jelsjax.solver.multiplier import Update
 from jelsjax.solver.problem import Box, Priced, Problem, Span
-from jelsjax.solver.trial import Trial
 from jelsjax.vocabulary.parameters import Real
 
 #: Spans narrower than this, relative to their values, are not divided.
@@ -35,61 +36,66 @@ class Halves(NamedTuple):
     needless: Real
     #: Whether the cut parts two dips of the freight tariff, between which a multiplier only swings.
     urgent: Real
+    #: The box's relative width in rate and share together.
+    size: Real
 
 
-def divide(problem: Problem, before: Box, box: Box, relaxed: Relaxation, trial: Trial, best: Priced) -> Halves:
+def divide(
+    problem: Problem, before: Box, box: Box, relaxed: Relaxation, update: Update, tried: Priced, best: Priced
+) -> Halves:
     """Halve `box`, which is what trimming left of the box `before` that was bounded."""
-    low, high = box.shipments
-    emitted = jnp.minimum(trial.priced.emissions, box.emissions.high)
+    (low, high), (one, other) = box.shipments, update.rivals
+    emitted, corner = jnp.minimum(tried.emissions, before.emissions.high), corner_rate(problem, relaxed.tilt)
+    at_corner = box.rate.surrounds(corner * (1 - 1e-9)) & box.rate.surrounds(corner * (1 + 1e-9))
     cuts = settle(
         Cuts(
             shipments=jnp.minimum(jnp.floor(jnp.sqrt(low * jnp.minimum(high, 16 * low))), high - 1),
-            lot=_freight_switch(problem, *trial.rival_lots),
-            rate=box.middle_rate,
+            lot=_freight_switch(problem, box.lot, one.lot_size, other.lot_size),
+            rate=jnp.where(at_corner, corner, box.middle_rate),
             share=box.middle_share,
             emissions=problem.carbon.last_limit(emitted),
         )
     )
-    axis = _choose_axis(problem, box, cuts, relaxed, trial, best, emitted)
+    in_shipments, in_rate, in_share = relaxed.stock_changes
+    # Each width is the share by which the box lets something vary. λ counts in full where the rivals differ in it.
+    apart = jnp.where(one.shipments != other.shipments, 2 * (in_shipments + box.shipments.width / (low * high)), 0.0)
+    widths = (
+        jnp.where(high > low, apart + box.shipments.width / (100 * high), 0.0),
+        jnp.where(box.lot.surrounds(cuts.lot) & update.limited, 0.2, 0.0),
+        jnp.maximum(box.rate.width / box.rate.high, in_rate * (box.rate.width > _NARROWEST * box.rate.high)),
+        jnp.maximum(box.share.width, in_share * (box.share.width > _NARROWEST)),
+        jnp.where(before.emissions.surrounds(cuts.emissions), 1e-3, 0.0),
+    )
+    band_loss = problem.carbon.cost(emitted) - relaxed.charge - relaxed.traded * emitted
+    by_shipments, by_rate, by_share = relaxed.losses
+    losses = (by_shipments, 0.0, 1.4 * by_rate, 1.75 * by_share, 0.3 * band_loss)
+    gap = jnp.minimum(tried.cost, best.cost) - relaxed.bound
+    widths = settle(widths)
+    axis = _choose_axis(widths, settle(losses), jnp.where(gap < jnp.inf, gap, jnp.abs(relaxed.bound)))
 
     # Go first to the half that holds the best policy so far or, failing that, the policy just tried.
-    known, tried = (*best.policy, best.emissions), (*trial.priced.policy, emitted)
+    known, latest = (*best.policy, best.emissions), (*tried.policy, emitted)
     holds_best = functools.reduce(jnp.logical_and, map(Span.holds, box, known))
-    lower_first = settle(pick(axis, *select(holds_best, known, tried)) <= pick(axis, *cuts))
+    lower_first = settle(pick(axis, *select(holds_best, known, latest)) <= pick(axis, *cuts))
     lower, upper = [], []
     for position, (span, cut) in enumerate(zip(box, cuts, strict=True)):
         lower.append(Span(span.low, jnp.where(axis == position, cut, span.high)))
         upper.append(Span(jnp.where(axis == position, cut + (position == 0), span.low), span.high))
     near, far = select(lower_first, (Box(*lower), Box(*upper)), (Box(*upper), Box(*lower)))
 
-    def size(of: Box) -> Real:
-        return pick(axis, of.shipments.width + 1, 1.0, of.rate.width, of.share.width, 1.0)
+    def sizes(of: Box) -> tuple[Real, ...]:
+        return of.shipments.width + 1, 1.0, of.rate.width, of.share.width, of.emissions.surrounds(cuts.emissions)
 
-    return Halves(near, far, exist=axis >= 0, needless=size(box) < 0.6 * size(before), urgent=axis == 1)
+    # A box that trimming has left with nothing to divide is bounded again.
+    shrunk = [new < 0.4 * old for new, old in zip(sizes(box), sizes(before), strict=True)]
+    narrowed = functools.reduce(jnp.logical_or, shrunk, box.shipments.width < before.shipments.width)
+    return Halves(near, far, axis >= 0, pick(axis, *shrunk, narrowed), axis == 1, size=widths[2] + widths[3])
 
 
-def _choose_axis(
-    problem: Problem, box: Box, cuts: Cuts, relaxed: Relaxation, trial: Trial, best: Priced, emitted: Real
-) -> Real:
+def _choose_axis(widths: tuple[Real, ...], losses: tuple[Real, ...], gap: Real) -> Real:
     """Return the position in Box of the span to cut, or −1. The weights were tuned on counts of boxes."""
-    carbon = problem.carbon
-    band_loss = carbon.penalty(emitted) - carbon.sales(emitted) - relaxed.charge - relaxed.sold * emitted
-    shipments_loss, rate_loss, share_loss = relaxed.losses
-    losses = (shipments_loss, 0.0, rate_loss, share_loss, settle(0.6 * band_loss))
-    widths = settle(
-        (
-            box.shipments.width / box.shipments.high,
-            jnp.where(box.lot.surrounds(cuts.lot) & trial.limited, 0.2, 0.0),
-            box.rate.width / box.rate.high,
-            box.share.width,
-            jnp.where(box.emissions.surrounds(cuts.emissions), 1e-3, 0.0),
-        )
-    )
-    # What the known losses do not explain of the gap comes from the emission limit. Share it out by width.
-    gap = jnp.minimum(trial.priced.cost, best.cost) - relaxed.bound
-    gap = jnp.where(gap < jnp.inf, gap, jnp.abs(relaxed.bound))
-    unexplained = jnp.where(trial.limited, jnp.maximum(gap - sum(losses), 0.0), 0.0)
-    per_width = settle((0.1 * unexplained + 1e-3 * gap) / sum(widths))
+    # What the known losses do not explain of the gap is shared out by width.
+    per_width = settle((0.05 * jnp.maximum(gap - sum(losses), 0.0) + 1e-3 * gap) / sum(widths))
     top = axis = jnp.full_like(gap, -1)
     for position, (width, loss) in enumerate(zip(widths, losses, strict=True)):
         score = loss + per_width * width
@@ -98,12 +104,12 @@ def _choose_axis(
     return settle(axis)
 
 
-def _freight_switch(problem: Problem, one: Real, other: Real) -> Real:
+def _freight_switch(problem: Problem, lots: Span, one: Real, other: Real) -> Real:
     """A lot between two others at which another truck starts to beat LTL, or 0 if there is none.
 
     Freight is concave at those lots alone, so only across them can no multiplier close the gap.
     """
-    freight = problem.freight
-    first, second = freight.tooth(one), freight.tooth(other)
+    freight, inside = problem.freight, Span(lots.low * (1 + 1e-13), lots.high * (1 - 1e-13))
+    first, second = freight.tooth(inside.clip(one)), freight.tooth(inside.clip(other))
     exists = (first != second) & freight.has_dips
     return jnp.where(exists, jnp.floor((first + second) / 2) * freight.capacity + freight.switch, 0.0)

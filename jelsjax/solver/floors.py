@@ -1,14 +1,14 @@
-"""Floors under the cost along each axis of a box, which sharpen its bound and trim it.
+"""Floors under the cost across a box and along each of its axes, which give its bound and trim it.
 
-The lowered cost lies above the chord between two opposite faces. Adding back what was taken off gives a
-parabola under the true cost, whose error shrinks with the cube of the box.
+The lowered cost lies above the bilinear function through the box's four corners. Adding back what `lowering` took off
+gives a quadratic under the true cost, whose error shrinks with the cube of the box where the cost is convex.
 """
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from jelsjax.kernels.lanes import least, select, settle
+from jelsjax.kernels.lanes import select, settle
 from jelsjax.model.types import Curve
 from jelsjax.solver.lot import lots_within
 from jelsjax.solver.problem import Box, Span
@@ -16,7 +16,7 @@ from jelsjax.solver.vertices import shipment_points
 from jelsjax.vocabulary.parameters import Real
 
 #: Taken off each floor, as a share of its terms, which may be far larger than its least value.
-_ROUNDING = 2e-14
+_ROUNDING = 1e-14
 
 
 class Parabola(NamedTuple):
@@ -26,10 +26,12 @@ class Parabola(NamedTuple):
     slope: Real
     bend: Real
 
-    def lowest(self) -> tuple[Real, Real]:
-        """Where it is least, and its value there."""
-        t = jnp.where(self.slope >= 0, 0.0, jnp.minimum(-self.slope / (2 * self.bend), 1.0))
-        return t, self.start + t * (self.slope + t * self.bend)
+    def at(self, t: Real) -> Real:
+        return self.start + t * (self.slope + t * self.bend)
+
+    def lowest(self) -> Real:
+        """Where it is least."""
+        return jnp.where(self.slope >= 0, 0.0, jnp.minimum(-self.slope / (2 * self.bend), 1.0))
 
     def below(self, level: Real) -> Span:
         """A span that holds every t at which it is below a level. All of 0 to 1 where roots fail."""
@@ -41,33 +43,40 @@ class Parabola(NamedTuple):
         return Span(jnp.where(low > 0, low, 0.0), jnp.where(high < 1, high, 1.0))
 
 
-class Bend(NamedTuple):
-    """At least `size`·(t − `anchor`)² was taken off along an axis."""
+class Bowl(NamedTuple):
+    """A quadratic over the unit square of (s, t), convex along each axis. `cross` multiplies s·t."""
 
-    size: Real
-    anchor: Real
+    start: Real
+    slopes: tuple[Real, Real]
+    bends: tuple[Real, Real]
+    cross: Real
 
-    def weakest(self) -> "Bend":
-        """What holds all along the other axis, given the sizes at its two ends."""
-        return self._replace(size=least(self.size))
+    @classmethod
+    def through(cls, corners: Real, bends: tuple[Real, Real]) -> "Bowl":
+        """The one with these bends and these values at the corners, lowered for rounding."""
+        (a, b), (c, d) = corners
+        terms = jnp.abs(a) + jnp.abs(b) + jnp.abs(c) + jnp.abs(d) + bends[0] + bends[1]
+        return cls(a - _ROUNDING * terms, (c - a - bends[0], b - a - bends[1]), bends, (d - c) - (b - a))
 
-    def over_chord(self, start: Real, end: Real) -> Parabola:
-        rounding = _ROUNDING * (jnp.abs(start) + jnp.abs(end) + self.size)
-        slope = end - start - 2 * self.size * self.anchor
-        return Parabola(start + self.size * self.anchor**2 - rounding, slope, self.size)
+    def along(self, axis: int, other: Real) -> Parabola:
+        """The cut along one axis, at a place on the other."""
+        start = Parabola(self.start, self.slopes[1 - axis], self.bends[1 - axis]).at(other)
+        return Parabola(start, self.slopes[axis] + self.cross * other, self.bends[axis])
 
+    def floor(self, axis: int, edges: Real, place: Real) -> Parabola:
+        """A parabola under the least value across the other axis, which is `edges` at both ends of this one.
 
-def rate_bend(rates: Span, anchor: Real, multiple: Real) -> Bend:
-    """The bend left by taking off a `multiple` of p² less its tangent. It is least at the slow face."""
-    slow, fast = rates
-    size = multiple * (anchor * rates.width / fast) ** 2 * (1 + 2 * anchor / slow)
-    return settle(Bend(size, jnp.where(fast > slow, slow * (fast - anchor) / (anchor * rates.width), 0.0)))
-
-
-def share_bend(shares: Span, anchor: Real, multiple: Real) -> Bend:
-    """The bend left by taking off a `multiple` of (ζ − anchor)²."""
-    place = jnp.where(shares.width > 0, (anchor - shares.low) / shares.width, 0.0)
-    return settle(Bend(multiple * shares.width**2, place))
+        Less its bend, that value is concave, and so lies above its chord. Or take the best place on the other axis
+        for a given `place` on this one: moving from there can win back only so much of the cross term.
+        """
+        bend, across = self.bends[axis], self.along(1 - axis, place)
+        chord = Parabola(edges[0], edges[1] - edges[0] - bend, bend)
+        other = settle(across.lowest())
+        stiffness = across.bend + jnp.abs(across.slope + 2 * across.bend * other)
+        won = settle(self.cross**2 / (4 * stiffness))
+        cut = self.along(axis, other)
+        tangent = Parabola(cut.start - won * place**2, cut.slope + 2 * won * place, bend - won)
+        return settle(select((tangent.bend > 0) & (tangent.at(place) > chord.at(place) + won / 16), tangent, chord))
 
 
 class Floors(NamedTuple):
@@ -77,22 +86,28 @@ class Floors(NamedTuple):
     load: Parabola
     share: Parabola
 
-    def least(self) -> Real:
-        return jnp.maximum(self.load.lowest()[1], self.share.lowest()[1])
+
+def bottom(bowl: Bowl) -> tuple[Real, tuple[Real, Real], Parabola, Parabola]:
+    """The least value of a bowl, where that is, and its floor along each axis."""
+    ends = jnp.array([[0.0], [1.0]])
+    cuts = [bowl.along(1 - axis, ends) for axis in range(2)]
+    places = settle([cut.lowest() for cut in cuts])
+    edges = settle([cut.at(place) for cut, place in zip(cuts, places, strict=True)])
+    # Inside the square, both slopes vanish.
+    (g, h), (a, b), c = bowl.slopes, bowl.bends, bowl.cross
+    inner = (c * h - 2 * b * g) / (4 * a * b - c**2)
+    inner = settle(jnp.where((inner > 0) & (inner < 1), inner, 0.0))
+    middle = bowl.along(1, inner)
+    best = settle(jnp.where(a * b + c**2 < 1e300, middle.at(middle.lowest()), jnp.nan)), inner
+    for end in range(2):
+        for found in ((edges[0][end], jnp.full_like(inner, end)), (edges[1][end], places[1][end])):
+            best = select(found[0] < best[0], found, best)
+    least, s = settle(best)
+    t = settle(bowl.along(1, s).lowest())
+    return least, (s, t), bowl.floor(0, edges[0], s), bowl.floor(1, edges[1], t)
 
 
-def floors_of(values: Real, box: Box, in_load: Bend, in_share: Bend) -> Floors:
-    """Turn the values at a box's vertices into floors along its axes."""
-    by_face = settle(jnp.minimum(jnp.minimum(values[0], values[1]), values[2]))
-    # The sliding face may lie anywhere between the other two, so it counts towards both.
-    corners = jnp.minimum(by_face[:2], by_face[2])
-    faces = settle(in_share.over_chord(corners[:, 0], corners[:, 1]).lowest()[1])
-    ends = settle(in_load.over_chord(corners[0], corners[1]).lowest()[1])
-    along_shipments = _through(box.shipments, *settle([least(point) for point in values]))
-    return settle(Floors(along_shipments, in_load.weakest().over_chord(*faces), in_share.weakest().over_chord(*ends)))
-
-
-def _through(shipments: Span, at_low: Real, at_apex: Real, at_high: Real) -> Curve:
+def through(shipments: Span, at_low: Real, at_apex: Real, at_high: Real) -> Curve:
     """The function A/λ + Bλ + C that takes the given values at the three λ points."""
     low, high = shipments
     # The chord overshoots 1/λ at the apex by (high − low − 1)(high − low) / (low·high·(low + high)).
@@ -117,7 +132,7 @@ def share_at(shares: Span, t: Real) -> Real:
 
 def trim(box: Box, floors: Floors, level: Real) -> Box:
     """Cut off the parts of a box that cost at least `level`."""
-    loads, shares = settle((floors.load.below(level), floors.share.below(level)))
+    loads, shares = floors.load.below(level), floors.share.below(level)
     curve, low, high = floors.shipments, *box.shipments
     convex = (curve.inverse > 0) & (curve.linear > 0) & (high > low + 1) & jnp.isfinite(sum(curve))
     roots = lots_within(curve, level)

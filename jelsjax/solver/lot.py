@@ -4,7 +4,7 @@ import jax.numpy as jnp
 
 from jelsjax.kernels.lanes import settle
 from jelsjax.model.freight import Freight
-from jelsjax.model.types import Curve, combine
+from jelsjax.model.types import Curve
 from jelsjax.solver.problem import Span
 from jelsjax.vocabulary.parameters import Real
 
@@ -23,12 +23,21 @@ def best_lot(curve: Curve, lots: Span, freight: Freight, demand: Real) -> tuple[
     beats the two whole-truck lots around the valley unless it lies between them, where freight is the
     lesser of two curves.
     """
-    trucks = settle(jnp.floor(lowest_point(curve, lots, freight.capacity) / freight.capacity))
+    trucks = settle(jnp.floor(lowest_point(curve, lots, freight.capacity) * settle(1 / freight.capacity)))
     between = Span(lots.clip(trucks * freight.capacity), lots.clip((trucks + 1) * freight.capacity))
-    by_ltl, by_truck = (combine((1.0, curve), (1.0, piece)) for piece in freight.pieces(demand, trucks))
-    ltl_lot, truck_lot = settle([lowest_point(c, between, freight.capacity) for c in (by_ltl, by_truck)])
-    ltl, truck = settle((by_ltl.at(ltl_lot), by_truck.at(truck_lot)))
-    return jnp.where(ltl <= truck, ltl_lot, truck_lot), jnp.where(lots.empty, jnp.inf, jnp.minimum(ltl, truck))
+    by_ltl, by_truck = (
+        piece._replace(inverse=curve.inverse + piece.inverse) for piece in freight.pieces(demand, trucks)
+    )
+    ltl_lot, truck_lot = (
+        lowest_point(curve._replace(inverse=piece.inverse), between, freight.capacity) for piece in (by_ltl, by_truck)
+    )
+    # The two values, each times both lots, which spares two divisions.
+    rest = by_ltl.constant + curve.linear * (ltl_lot - truck_lot)
+    lot = settle(
+        jnp.where((by_ltl.inverse + rest * ltl_lot) * truck_lot <= by_truck.inverse * ltl_lot, ltl_lot, truck_lot)
+    )
+    per_lot = jnp.minimum(by_ltl.inverse + by_ltl.constant * lot, by_truck.inverse)
+    return lot, jnp.where(lots.empty, jnp.inf, per_lot / lot + curve.linear * lot + curve.constant)
 
 
 def lots_within(emission: Curve, limit: Real) -> Span:

@@ -3,6 +3,7 @@
 The search has already proven the cost. A step that fails here is thrown away, and loses nothing.
 """
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -24,8 +25,12 @@ _NEAR = 1e-5
 _REACH = Span(-0.02, 0.02)
 
 
+#: Where it costs next to nothing, a policy keeps this far inside the emission limit and the first-cycle condition.
+_HAIRS = (1e-10, 2e-12)
+
+
 class _Iterate(NamedTuple):
-    """(q, p, ζ), and the multipliers of the emission limit and the first-cycle condition.
+    """(q, p, ζ), and the multipliers of the emission limit, the first-cycle condition and the two capacities.
 
     A negative multiplier marks a constraint that was just let go.
     """
@@ -58,14 +63,23 @@ def polish(problem: Problem, found: Priced) -> Priced:
     """Refine (q, p, ζ), keeping λ, the penalty band and the stretch of the freight tariff."""
     box, carbon, freight, d = problem.box, problem.carbon, problem.freight, problem.demand
     lam, lot, rate, share = found.policy
-    limit = jnp.minimum(carbon.next_limit(found.emissions), box.emissions.high)
-    aim = settle(jnp.where(limit < jnp.inf, problem.inside(limit, share), 0.0))
-    sold = jnp.where(found.emissions <= carbon.cap, carbon.price, 0.0)
+    scale = emission_scale(problem.emission, d, share, found.emissions)
+    # A policy just over a cap that has no penalty belongs on it.
+    just_over = (carbon.penalty(found.emissions) == 0) & (found.emissions <= carbon.cap + 1e-6 * scale)
+    emitted = jnp.where(
+        just_over & (carbon.buy_price > carbon.price), jnp.minimum(found.emissions, carbon.cap), found.emissions
+    )
+    limit, traded = jnp.minimum(carbon.next_limit(emitted), box.emissions.high), carbon.slope(emitted)
+    aim = settle(jnp.where(limit < jnp.inf, problem.inside(limit, rate, share), 0.0))
     gross = settle(jnp.abs(found.cost) + carbon.sales(found.emissions))
-    per_tonne = settle(1 / emission_scale(problem.emission, d, share, found.emissions))
-    per_tonne = jnp.where(per_tonne < jnp.inf, per_tonne, 0.0)
+    per_tonne = settle(jnp.where(1 / scale < jnp.inf, 1 / scale, 0.0))
     scales = [lot, rate, 1.0]
-    applies = [limit < jnp.inf, problem.backlog > 0]
+    applies = [
+        limit < jnp.inf,
+        problem.lead_demand > 0,
+        *(capacity < box.rate.high * 2 for capacity in problem.capacities),
+    ]
+    green, regular = (jnp.where(a, capacity, 0.0) for a, capacity in zip(applies[2:], problem.capacities, strict=True))
     # A tariff with no dips is flat, and has no kink to stop at.
     flat = Curve(0.0, 0.0, 0.0)
     kink, below, above = settle(select(freight.has_dips, freight.around(d, lot), (0.0, flat, flat)))
@@ -73,8 +87,9 @@ def polish(problem: Problem, found: Priced) -> Priced:
 
     def terms(x: list[Real]) -> tuple[Real, list[Real]]:
         smooth, emitted = (curve.at(x[0]) for curve in problem.curves(lam, x[1], x[2]))
-        condition = problem.backlog / x[0] + 2 * (d / x[1] + LOAD_HAIR) - 1
-        return (smooth + sold * emitted) / gross, [(emitted - aim) * per_tonne, condition]
+        condition = problem.lead_demand / x[0] + 2 * (d / x[1] + LOAD_HAIR) - 1
+        overloads = [x[2] - green / x[1], 1 - x[2] - regular / x[1]]
+        return (smooth + traded * emitted) / gross, [(emitted - aim) * per_tonne, condition, *overloads]
 
     def lagrangian(x: list[Real], multipliers: list[Real]) -> Real:
         objective, constraints = terms(x)
@@ -83,8 +98,10 @@ def polish(problem: Problem, found: Priced) -> Priced:
     def newton_step(number: Real, now: _Iterate) -> _Iterate:
         x, q, held = now.point, now.point[0], [jnp.maximum(m, 0.0) for m in now.multipliers]
         gradient, hessian = settle(derivatives(lambda x: lagrangian(x, held), x))
-        values = settle(terms(x)[1])
-        normals = settle([jax.grad(lambda x, k=k: terms(x)[1][k].sum())(x) for k in range(2)])
+        values = terms(x)[1]
+        values[:2] = [v + jnp.minimum(hair, 2e-10 / m) for v, hair, m in zip(values, _HAIRS, held, strict=False)]
+        values = settle(values)
+        normals = settle([jax.grad(lambda x, k=k: terms(x)[1][k].sum())(x) for k in range(len(values))])
         # At a whole truck the lot may go either way, on a different piece of the tariff.
         upward = (q > kink) | ((q == kink) & (gradient[0] * gross + above.slope(q) < 0) & (number > 0))
         piece = select(upward, above, below)
@@ -100,17 +117,34 @@ def polish(problem: Problem, found: Priced) -> Priced:
         multipliers = [jnp.where(a, m + c, 0.0) for a, m, c in zip(active, held, changes, strict=True)]
         # The first step only finds the multipliers. A constraint that pulls the wrong way is let go, and the step
         # taken with it is not.
-        sound = (number > 0) & (multipliers[0] >= 0) & (multipliers[1] >= 0) & jnp.isfinite(sum(moves))
+        sound = (number > 0) & (functools.reduce(jnp.minimum, multipliers) >= 0) & jnp.isfinite(sum(moves))
         moved = [s.clip(v + m * _REACH.clip(u)) for s, v, m, u in zip(spans, x, masks, moves, strict=True)]
         return _Iterate(select(sound, moved, x), [jnp.minimum(m, 1e6) for m in multipliers])
 
     lot = jnp.where(jnp.abs(lot - kink) < _NEAR * lot, box.lot.clip(kink), lot)
     point = [_snap(box.lot, lot, lot), _snap(box.rate, rate, rate), _snap(box.share, share, 1.0)]
     zero = jnp.zeros_like(lot)
-    lot, rate, share = jax.lax.fori_loop(0, NEWTON_STEPS, newton_step, _Iterate(point, [zero, zero])).point
+    lot, rate, share = jax.lax.fori_loop(0, NEWTON_STEPS, newton_step, _Iterate(point, [zero] * len(applies))).point
+    rate, share = _within_capacity(problem, rate, share)
     polished = settle(price(problem, Policy(lam, lot, rate, share), problem.curves(lam, rate, share)))
     # The search may have come closer to a limit than the hair that is kept here, and so be a trifle cheaper.
     return select(polished.cost <= found.cost + 1e-9 * jnp.abs(found.cost), polished, found)
+
+
+def _within_capacity(problem: Problem, rate: Real, share: Real) -> tuple[Real, Real]:
+    """Keep ζp and (1 − ζ)p within their capacities to the last bit, where the bounds allow."""
+    (green, regular), box = problem.capacities, problem.box
+
+    def excess(rate: Real, share: Real) -> tuple[Real, Real]:
+        return share * rate > green, settle(1 - share) * rate > regular
+
+    share = settle(problem.allowed_share(rate, share))
+    too_green, too_regular = excess(rate, share)
+    share = settle(box.share.clip(jnp.where(too_green, share * (1 - 2**-52), share + too_regular * 2**-53)))
+    fastest = problem.capacities.fastest(Span(share, share)) * (1 - 2**-52)
+    return settle(
+        box.rate.clip(jnp.where(jnp.logical_or(*excess(rate, share)), jnp.maximum(fastest, rate * (1 - 1e-14)), rate))
+    ), share
 
 
 def _snap(span: Span, value: Real, scale: Real) -> Real:

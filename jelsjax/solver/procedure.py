@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jelsjax.kernels.lanes import select, settle
-from jelsjax.model.types import Policy
+from jelsjax.model.types import Policy, Scenario
 from jelsjax.solver.lot import lowest_point
 from jelsjax.solver.newton import derivatives, solve_symmetric
 from jelsjax.solver.problem import Problem, Span, with_objective
@@ -22,9 +22,15 @@ _STEPS, _HALVINGS = 24, 10
 _REACH = 0.05
 
 
+def meets_a_capacity(s: Scenario) -> Real:
+    """Whether a line's capacity rules out any rate and share, which the procedure would not heed."""
+    green, regular = s.green_share_max * s.rate_max, (1 - s.green_share_min) * s.rate_max
+    return (s.rate_max_green < green) | (s.rate_max_regular < regular)
+
+
 def smooth_problem(problem: Problem) -> Problem:
     """The problem of step 1: S alone, with no freight, no Φ and no limit on the first lot."""
-    return with_objective(problem, problem.cost)._replace(backlog=np.zeros_like(problem.demand))
+    return with_objective(problem, problem.cost)._replace(lead_demand=np.zeros_like(problem.demand))
 
 
 def descend(problem: Problem, start: Policy) -> Policy:

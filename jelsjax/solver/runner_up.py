@@ -36,12 +36,18 @@ def _rivals(problem: Problem, best: Priced, ceiling: Real) -> list[tuple[Task, R
     rivals: list[tuple[Problem, Real, Real]] = []
     for name, cut in cuts:
         span = getattr(box, name).meet(cut)
-        rivals.append((problem._replace(box=box._replace(**{name: span})), zero, ~span.empty))
+        part = box._replace(**{name: span})
+        part = (
+            part._replace(rate=part.rate.meet(Span(0.0, jnp.maximum(problem.capacities.fastest(part.share), 0.0))))
+            if name == "share"
+            else part
+        )
+        rivals.append((problem._replace(box=part), zero, ~span.empty))
     # The band above: pay the next charge whatever is emitted.
     limit = carbon.next_limit(best.emissions)
     prepaid = sum(jnp.where(step.limit == limit, step.charge, 0.0) for step in carbon.steps)
     waived = tuple(step._replace(charge=jnp.where(step.limit == limit, 0.0, step.charge)) for step in carbon.steps)
-    rivals.append((problem._replace(carbon=carbon._replace(steps=waived)), prepaid, limit < jnp.inf))
+    rivals.append((problem._replace(carbon=carbon._replace(steps=waived)), prepaid, (limit < jnp.inf) & (prepaid > 0)))
 
     def task(rival: Problem, charge: Real, exists: Real) -> Task:
         wanted = exists & (obstacle(rival) == 0) & jnp.isfinite(ceiling)

@@ -27,6 +27,7 @@ def seed(problem: Problem) -> Priced:
     def visit(best: Priced, place: Real) -> tuple[Priced, None]:
         on_grid = rate_at(box.rate, place[1]), share_at(box.share, place[2])
         rate, share = settle(select(jnp.isnan(place[1]), best.policy[2:], on_grid))
+        share = settle(problem.allowed_share(rate, share))
         shipments = box.shipments.clip(place[0])
         curves = settle(problem.curves(shipments, rate, share))
         lot = settle(best_lot(curves[0], settle(problem.lots_at(rate)), problem.freight, problem.demand)[0])

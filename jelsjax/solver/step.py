@@ -6,15 +6,21 @@ import jax
 import jax.numpy as jnp
 
 from jelsjax.kernels.lanes import pack, select, settle, unpack
-from jelsjax.solver.bound import relax
+from jelsjax.model.stock import average_stock
+from jelsjax.solver import multiplier
+from jelsjax.solver.bound import Anchor, relax, trim_bands
 from jelsjax.solver.branch import divide
+from jelsjax.solver.capacity import within_capacity
 from jelsjax.solver.floors import trim
-from jelsjax.solver.problem import Box, Priced, Problem
+from jelsjax.solver.problem import UNREACHABLE, Box, Priced, Problem, Span
 from jelsjax.solver.trial import attempt
 from jelsjax.vocabulary.parameters import Real
 
 #: The search closes the gap to this share of the cost, however loose a gap was asked for.
 TOLERANCE = 1e-7
+
+#: A gap of this size is none, even on a cost of zero.
+NEGLIGIBLE = 1e-290
 
 #: After this many boxes a problem settles for the gap asked for, and after the second it stops.
 PATIENT_STEPS, MOST_STEPS = 4_000, 16_000
@@ -31,8 +37,8 @@ class Cell(NamedTuple):
     box: Box
     bound: Real
     multiplier: Real
-    visits: Real
-    #: Once its gap is below this share of the cost it waits its turn, lest a loser be resolved finely.
+    anchor: Anchor
+    #: Once its relative gap or size is below this it waits its turn, lest a loser be resolved finely.
     coarseness: Real
 
 
@@ -40,6 +46,8 @@ class Lane(NamedTuple):
     """The state of one problem's search."""
 
     cell: Cell
+    #: How often the cell has been bounded again without being divided.
+    visits: Real
     best: Priced
     #: No policy in what has been dropped or trimmed costs less.
     floor: Real
@@ -52,8 +60,9 @@ class Lane(NamedTuple):
 def start(problem: Problem, first: Priced, wanted: Real) -> Lane:
     """Begin with the whole problem as one box, in the lanes that are `wanted`."""
     zero = jnp.zeros_like(problem.demand)
-    cell = Cell(problem.box, zero - jnp.inf, multiplier=zero, visits=zero, coarseness=zero + 0.05)
-    return Lane(cell, first, floor=zero + jnp.inf, steps=zero, front=zero, waiting=jnp.where(wanted, zero, -1))
+    anchor = Anchor(first.policy.production_rate, first.policy.green_share, zero)
+    cell = Cell(problem.box, zero - jnp.inf, zero, anchor, coarseness=zero + 0.05)
+    return Lane(cell, zero, first, floor=zero + jnp.inf, steps=zero, front=zero, waiting=jnp.where(wanted, zero, -1))
 
 
 def empty_queues(lane: Lane) -> jax.Array:
@@ -61,41 +70,57 @@ def empty_queues(lane: Lane) -> jax.Array:
 
 
 def step(problem: Problem, gap: Real, lane: Lane, queues: jax.Array) -> tuple[Lane, jax.Array]:
-    cell, busy = lane.cell, lane.waiting >= 0
-    relaxed = relax(problem, cell.box, cell.multiplier, lane.best.policy)
-    trial = attempt(problem, cell.box, relaxed, cell.multiplier, lane.best.cost)
-    best = settle(select(busy & (trial.priced.cost < lane.best.cost), trial.priced, lane.best))
-    gross = jnp.abs(best.cost + problem.carbon.sales(best.emissions))
-    target = settle(_target(problem, cell, best, gross, gap, lane.steps))
-    box = trim(cell.box, relaxed.floors, target - relaxed.offset)
-    halves = divide(problem, cell.box, box, relaxed, trial, best)
+    cell, busy, carbon = lane.cell, lane.waiting >= 0, problem.carbon
+    relaxed = relax(problem, cell.box, cell.multiplier, _anchor(cell, lane.best))
+    least = multiplier.least_multiplier(carbon, cell.multiplier)
+    price = multiplier.abatement_price(relaxed.under, relaxed.over)
+    tried = attempt(problem, cell.box, relaxed, relaxed.traded + least, (price > least) | (cell.multiplier != 0))
+    bold = (lane.steps < 64) | (lane.visits == 0)
+    update = multiplier.update(carbon, cell.box, relaxed, cell.multiplier, price, tried, lane.best.cost, bold)
+    best = settle(select(busy & (tried.cost < lane.best.cost), tried, lane.best))
+    gross = jnp.abs(best.cost + carbon.sales(best.emissions))
+    target = settle(_target(problem, cell, relaxed.limit, best, gross, gap, lane.steps))
+
+    box = within_capacity(problem, trim(cell.box, relaxed.floors, target - relaxed.offset))
+    box = settle(box._replace(emissions=trim_bands(carbon, box.emissions, relaxed, best.emissions, target)))
+    halves = divide(problem, cell.box, box, relaxed, update, tried, best)
     # A bound that failed, through overflow say, is NaN and leaves the parent's in place.
     bound = settle(jnp.where(relaxed.bound > cell.bound, relaxed.bound, cell.bound))
 
-    beaten = (bound >= target) | box.shipments.empty
-    new_multiplier_may_prune = trial.limited & (trial.ceiling >= target) & (trial.multiplier != cell.multiplier)
-    fine = best.cost - bound < cell.coarseness * gross
+    beaten = (bound >= target) | box.shipments.empty | box.rate.empty | box.share.empty
+    promising = update.ceiling - bound >= 0.8 * (jnp.minimum(target, update.ceiling + jnp.abs(update.ceiling)) - bound)
+    worth_another_multiplier = promising & update.limited & (update.multiplier != cell.multiplier) & (lane.visits < 2)
+    fine = (best.cost - bound < cell.coarseness * gross) | (halves.size < cell.coarseness / 100)
     room = lane.waiting < QUEUE - 1
     # Each rule overrides those before it.
     move = jnp.where(halves.exist & room, _SPLIT, _DROP)
-    move = jnp.where(fine & (lane.waiting > 0) & (lane.waiting < QUEUE // 4), _DEFER, move)
-    move = jnp.where(halves.needless | (new_multiplier_may_prune & (cell.visits < 2)), _AGAIN, move)
+    move = jnp.where(fine & (lane.waiting > 0) & (lane.waiting < QUEUE // 2), _DEFER, move)
+    move = jnp.where(halves.needless | worth_another_multiplier, _AGAIN, move)
     move = jnp.where(halves.urgent & room, _SPLIT, move)
     move = settle(jnp.where(beaten | (lane.steps >= MOST_STEPS), _DROP, move).astype(float))
     drop, again, defer, split = (move == kind for kind in (_DROP, _AGAIN, _DEFER, _SPLIT))
 
+    near, far = select(again, box, halves.near), select(defer, box, halves.far)
+    lam, lot, rate, share = tried.policy
+    stock = average_stock(problem.cycle, lam, 1 / lam, problem.demand / rate, problem.demand * problem.lead_time)
+    anchor = Anchor(rate, share, settle(stock.vendor.at(lot)))
+    lowest_limit = jnp.minimum(near.emissions.high, jnp.where(split, far.emissions.high, jnp.inf))
+    guess = multiplier.first_guess(carbon, lowest_limit, tried, best.cost)
+    coarseness = jnp.where(fine & ~again, cell.coarseness * 0.3, cell.coarseness)
+
     def child(part: Box) -> Cell:
-        multiplier = jnp.where(part.emissions.high == box.emissions.high, trial.multiplier, 0.0)
-        return Cell(part, bound, multiplier, 0.0, jnp.where(fine, cell.coarseness / 10, cell.coarseness))
+        (low, high), before = part.emissions, cell.box.emissions
+        kept = jnp.where(update.multiplier < 0, low == before.low, high == before.high)
+        fresh = jnp.where(high < tried.emissions, guess, 0.0)
+        return Cell(part, bound, jnp.where(kept, update.multiplier, fresh), anchor, coarseness)
 
     # Every lane writes and reads its queue. A write that is not wanted lands on the free place.
-    place = jnp.where(defer, lane.front - lane.waiting - 1, lane.front)
-    queues = _write(queues, place, child(select(defer, box, halves.far)))
+    queues = _write(queues, jnp.where(defer, lane.front - lane.waiting - 1, lane.front), child(far))
     popped = _read(queues, lane.front - 1, cell)
-    same = Cell(box, bound, trial.multiplier, cell.visits + 1, cell.coarseness)
     given_up = jnp.where(drop & ~beaten, bound, target)
     following = Lane(
-        cell=select(again, same, select(split, child(halves.near), popped)),
+        cell=select(again | split, child(near), popped),
+        visits=jnp.where(again, lane.visits + 1, 0.0),
         best=best,
         floor=jnp.where(busy, jnp.minimum(lane.floor, given_up), lane.floor),
         steps=lane.steps + busy,
@@ -105,16 +130,28 @@ def step(problem: Problem, gap: Real, lane: Lane, queues: jax.Array) -> tuple[La
     return following, queues
 
 
-def _target(problem: Problem, cell: Cell, best: Priced, gross: Real, gap: Real, steps: Real) -> Real:
+def _anchor(cell: Cell, best: Priced) -> Anchor:
+    """The nearest point to the policy last tried. While the gap is wide, tangents do better well inside the box."""
+    edge = jnp.where(best.cost - cell.bound < jnp.abs(best.cost) / 1000, 0.0, 0.3)
+
+    def inside(span: Span, value: Real) -> Real:
+        return span.clip(Span(span.low + edge * span.width, span.high - edge * span.width).clip(value))
+
+    rate, share, stock = cell.anchor
+    return settle(Anchor(inside(cell.box.rate, rate), inside(cell.box.share, share), stock))
+
+
+def _target(problem: Problem, cell: Cell, limit: Real, best: Priced, gross: Real, gap: Real, steps: Real) -> Real:
     """The cost that a box must be able to beat to be worth keeping."""
-    limit = cell.box.emissions.high
-    hair = jnp.where(cell.multiplier > 0, limit - problem.inside(limit, best.policy.green_share), 0.0)
+    hair = jnp.where(cell.multiplier > 0, limit - problem.inside(limit, *best.policy[2:]), 0.0)
     # Allowance sales can bring the cost near zero, where only a finer tolerance keeps its digits.
     size = jnp.clip(jnp.abs(best.cost), gross / 1000, gross)
-    close = TOLERANCE * size + jnp.minimum(2 * cell.multiplier * hair, 4 * TOLERANCE * size)
+    close = TOLERANCE * size + jnp.minimum(8 * cell.multiplier * hair, 3 * TOLERANCE * gross)
     asked = gap * gross / 2
     tolerance = jnp.where(steps < PATIENT_STEPS, jnp.minimum(close, asked), asked)
-    return jnp.where(best.cost < jnp.inf, best.cost - tolerance - 1e-12 * jnp.abs(best.cost), jnp.inf)
+    return jnp.where(
+        best.cost < jnp.inf, best.cost - tolerance - 1e-12 * jnp.abs(best.cost) - NEGLIGIBLE / 2, UNREACHABLE
+    )
 
 
 def _rows(place: Real) -> Real:

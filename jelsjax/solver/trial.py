@@ -1,6 +1,4 @@
-"""From a box's relaxation to a real policy, and to a better multiplier for its emission limit."""
-
-from typing import NamedTuple
+"""From a box's relaxation to a real policy in or near the box."""
 
 import jax.numpy as jnp
 
@@ -13,92 +11,52 @@ from jelsjax.solver.problem import Box, Priced, Problem, price
 from jelsjax.vocabulary.parameters import Real
 
 
-class Trial(NamedTuple):
-    """A policy in or near a box, and what it says about the box."""
+def attempt(problem: Problem, box: Box, relaxed: Relaxation, traded: Real, binds: Real) -> Priced:
+    """Try the bottom of the box or, where the emission limit `binds`, a point nearby that just meets the limit."""
+    lam, _, rate, share = _on_limit(problem, _bottom(problem, box, relaxed), relaxed, binds)
+    cost, emission = settle(problem.curves(lam, rate, share))
+    allowed = problem.lots_at(rate)
+    within = allowed.meet(lots_within(emission, problem.inside(relaxed.limit, rate, share)))
+    net = combine((1.0, cost), (traded, emission))
+    lot, _ = best_lot(net, settle(select(within.empty, allowed, within)), problem.freight, problem.demand)
+    return settle(price(problem, Policy(lam, lot, rate, share), (cost, emission)))
 
-    priced: Priced
-    #: The multiplier to use next, and an estimate of the best bound that any multiplier could give.
-    multiplier: Real
-    ceiling: Real
-    #: Whether the emission limit has a say here, and the two lots that compete under it.
-    limited: Real
-    rival_lots: tuple[Real, Real]
+
+def _bottom(problem: Problem, box: Box, relaxed: Relaxation) -> Policy:
+    """The best vertex, moved to where the floor is least unless it follows the first-cycle condition."""
+    lam, lot, rate, _ = select(relaxed.under.cost < jnp.inf, relaxed.under.policy, relaxed.over.policy)
+    sliding = (problem.lead_demand > 0) & (lot * (rate * (1 - 1e-9) - 2 * problem.demand) < problem.lead_demand * rate)
+    rate = settle(jnp.where(sliding, rate, rate_at(box.rate, relaxed.bottom[0])))
+    return settle(Policy(lam, lot, rate, _allowed(problem, relaxed, rate, share_at(box.share, relaxed.bottom[1]))))
 
 
-def attempt(problem: Problem, box: Box, relaxed: Relaxation, multiplier: Real, best_cost: Real) -> Trial:
-    """Try the floor of the box or, where the emission limit binds, the blend of two vertices that meets it."""
-    under, over, limit = relaxed.under, relaxed.over, box.emissions.high
-    rise = over.excess - under.excess
-    # What a tonne less costs, by going from one vertex to the other.
-    both_exist = jnp.maximum(under.cost, over.cost) < jnp.inf
-    blend_price = settle(jnp.where(both_exist, (under.cost - over.cost) / rise, jnp.nan))
-    blends = blend_price > 0
-    start = settle(select(blends, under.policy, _valley(box, relaxed)))
+def _allowed(problem: Problem, relaxed: Relaxation, rate: Real, share: Real) -> Real:
+    """The nearest share within the lines' capacities, or the one on the capacity that holds it back."""
+    return problem.allowed_share(rate, share + relaxed.tilt.side)
+
+
+def _on_limit(problem: Problem, start: Policy, relaxed: Relaxation, wanted: Real) -> Policy:
+    """Go from `start` towards the best vertex on the other side of the emission limit, until that is just met."""
+    aim = settle(problem.inside(relaxed.limit, start.production_rate, start.green_share))
+
+    def miss(policy: Policy) -> Real:
+        lam, lot, rate, share = policy
+        return settle(problem.curves(lam, rate, share)[1].at(lot) - aim)
+
+    first = miss(start)
+    other = select(first > 0, relaxed.under, relaxed.over)
+    wanted &= (other.cost < jnp.inf) & (aim < jnp.inf)
+
+    def allowed(weight: Real) -> Real:
+        return settle(jnp.where(wanted & (weight > 0), jnp.minimum(weight, 2.0), 0.0))
 
     def blend(weight: Real) -> Policy:
-        lot, rate, share = (
-            jnp.where(blends, a + weight * (b - a), a) for a, b in zip(start[1:], over.policy[1:], strict=True)
-        )
-        return settle(Policy(start.shipments, lot, problem.box.rate.clip(rate), problem.box.share.clip(share)))
+        ends = zip(start[1:], other.policy[1:], strict=True)
+        lot, rate, share = (jnp.where(weight > 0, a + weight * (b - a), a) for a, b in ends)
+        rate = settle(problem.box.rate.clip(rate))
+        return Policy(start.shipments, lot, rate, settle(_allowed(problem, relaxed, rate, share)))
 
-    # Lowered emissions are too hopeful: measure the miss, and step back by a little more than it.
-    lam, lot, rate, share = blend(-under.excess / rise)
-    miss = problem.curves(lam, rate, share)[1].at(lot) - problem.inside(limit, share)
-    policy = blend(settle(-(under.excess + miss + jnp.abs(miss) / 4) / rise))
-    priced, lot_price = _at_best_lot(problem, policy, limit, relaxed.sold)
-
-    following = _next_multiplier(relaxed, multiplier, (blend_price, lot_price), best_cost)
-    ceiling = under.cost + jnp.where(blends, under.excess * blend_price, 0.0)
-    lower_lot = jnp.where(relaxed.over_is_lower, over.policy.lot_size, under.policy.lot_size)
-    return settle(
-        Trial(
-            priced,
-            multiplier=following,
-            ceiling=jnp.minimum(ceiling, jnp.where(priced.emissions <= limit, priced.cost, jnp.inf)),
-            limited=(multiplier > 0) | (following > 0) | (priced.emissions > limit),
-            rival_lots=select(
-                blends, (under.policy.lot_size, over.policy.lot_size), (lower_lot, priced.policy.lot_size)
-            ),
-        )
-    )
-
-
-def _valley(box: Box, relaxed: Relaxation) -> Policy:
-    """The best vertex, moved to where the floors are least unless it follows the first-cycle condition."""
-    vertex = select(relaxed.under.cost < jnp.inf, relaxed.under.policy, relaxed.over.policy)
-    rate = vertex.production_rate
-    sliding = (rate > box.rate.low) & (rate < box.rate.high)
-    return vertex._replace(
-        production_rate=jnp.where(sliding, rate, rate_at(box.rate, relaxed.floors.load.lowest()[0])),
-        green_share=share_at(box.share, relaxed.floors.share.lowest()[0]),
-    )
-
-
-def _at_best_lot(problem: Problem, policy: Policy, limit: Real, sold: Real) -> tuple[Priced, Real]:
-    """Price (λ, p, ζ) at its best lot within the limit, if it has one.
-
-    Where the limit holds that lot in place, also return what a tonne less costs by changing the lot.
-    """
-    lam, _, rate, share = policy
-    cost, emission = settle(problem.curves(lam, rate, share))
-    allowed = settle(problem.lots_at(rate))
-    roots = settle(lots_within(emission, problem.inside(limit, share)))
-    within = allowed.meet(roots)
-    net = combine((1.0, cost), (sold, emission))
-    lot = settle(best_lot(net, settle(select(within.empty, allowed, within)), problem.freight, problem.demand)[0])
-    priced = price(problem, policy._replace(lot_size=lot), (cost, emission))
-    kink, below, above = problem.freight.around(problem.demand, lot)
-    slope = net.slope(lot) + select(lot > kink, above, below).slope(lot)
-    held = (lot == roots.low) | (lot == roots.high)
-    return settle((priced, jnp.where(held, -slope / emission.slope(lot), jnp.nan)))
-
-
-def _next_multiplier(relaxed: Relaxation, now: Real, prices: tuple[Real, Real], best_cost: Real) -> Real:
-    """Move to the nearest price of abatement: up if the lowest vertex emits too much, else down."""
-    over = relaxed.over
-    enough_to_prune = 2 * jnp.abs(jnp.where(best_cost < jnp.inf, best_cost - over.cost, over.cost)) / over.excess
-    up = jnp.minimum(*(jnp.where(price > now, price, jnp.inf) for price in prices))
-    down = jnp.maximum(*(jnp.where(price < now, price, 0.0) for price in prices))
-    moved = jnp.where(relaxed.over_is_lower, jnp.minimum(up, jnp.maximum(enough_to_prune, 2 * now)), down)
-    moved = jnp.where(prices[0] == now, now, moved)
-    return jnp.where(moved > 0, jnp.minimum(moved, 1e100), 0.0)
+    # Lowered emissions are too hopeful: measure the miss, and correct for a little more than it.
+    weight = allowed(first / (first - other.excess))
+    second = miss(blend(weight))
+    return blend(allowed(weight * (first + jnp.abs(second) / 2) / (first - second)))

@@ -11,9 +11,8 @@ import numpy as np
 
 from jelsjax.files.documents import check_keys
 from jelsjax.scenarios.inputs import Values
-from jelsjax.scenarios.single import choose_word
-from jelsjax.vocabulary.errors import InputError, choose
-from jelsjax.vocabulary.parameters import ALIASES, PRODUCTION_MODES, describe
+from jelsjax.vocabulary.errors import InputError, choose, choose_word
+from jelsjax.vocabulary.parameters import ALIASES, PRODUCTION_CHOICES, describe
 
 MAX_POINTS = 10_000_000
 
@@ -94,7 +93,7 @@ def axis_values(name: str, spec: Any, base: Values) -> dict[str, np.ndarray]:
     A relative change of `carbon_tax` gives all four taxes, each from its own base.
     """
     if describe(name).valid is None:
-        return {name: np.array([choose_word(name, word, PRODUCTION_MODES) for word in _items(name, spec)])}
+        return {name: np.array([choose_word(name, word, PRODUCTION_CHOICES) for word in _items(name, spec)])}
     if isinstance(spec, Mapping) and "relative" not in spec:
         return {name: _range(name, spec)}
     if isinstance(spec, Mapping):

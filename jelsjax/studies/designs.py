@@ -12,7 +12,7 @@ from jelsjax.studies.axes import Axis, Listed, axis_values
 from jelsjax.studies.samples import read_sample
 from jelsjax.studies.table_axis import RESERVED, empty_cell, table_axis
 from jelsjax.vocabulary.errors import InputError
-from jelsjax.vocabulary.parameters import PRODUCTION_MODES, is_input
+from jelsjax.vocabulary.parameters import PRODUCTION_CHOICES, is_input
 from jelsjax.vocabulary.results import RESULTS
 
 
@@ -71,7 +71,7 @@ def _one_at_a_time(section: Mapping[str, Any], base: Values) -> Listed:
     changes = {name: axis_values(name, spec, base) for name, spec in section.items()}
     lengths = [len(next(iter(values.values()))) for values in changes.values()]
     varied = np.repeat(np.array(["base", *changes], object), [1, *lengths])
-    coords, words = {"varied": varied}, np.array(PRODUCTION_MODES).dtype
+    coords, words = {"varied": varied}, np.array(PRODUCTION_CHOICES).dtype
     for name, values in changes.items():
         for part, array in values.items():
             unchanged = np.full(len(varied), empty_cell(part, base), words if part == "production" else float)

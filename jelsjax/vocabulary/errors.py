@@ -36,6 +36,12 @@ def choose(kind: str, name: object, known: Collection[str]) -> str:
     return name
 
 
+def choose_word(kind: str, word: object, choices: Collection[str]) -> str:
+    """As `choose`, in any case."""
+    folded = word.strip().casefold() if isinstance(word, str) else word
+    return choose(kind, folded if isinstance(folded, str) and folded in choices else word, choices)
+
+
 def require(module: str, extra: str, purpose: str) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:

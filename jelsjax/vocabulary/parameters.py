@@ -10,11 +10,13 @@ from jelsjax.vocabulary.errors import InputError, unknown
 #: A number, or a NumPy or JAX array of numbers.
 Real: TypeAlias = Any
 
-CYCLES = ("first", "subsequent", "classical")
+CYCLES = ("first", "subsequent", "classical", "consignment")
 DEFAULT_CYCLES = ("first", "subsequent")
 PRODUCTION_MODES = ("hybrid", "regular", "green")
+#: What `production` takes: a mode, or "best" for the cheapest of them.
+PRODUCTION_CHOICES = (*PRODUCTION_MODES, "best")
 METHODS = ("exact", "paper")
-DEFAULT_GAP = 0.01
+DEFAULT_GAP = 1e-6
 MAX_PENALTY_STEPS = 100
 
 #: Products of several parameters must stay clear of float64's overflow.
@@ -120,6 +122,10 @@ class Scenario:
     fuel_loaded: Real = _declare(0.064, "f", "fuel/distance/weight", "fuel use for the load")
     fuel_price: Real = _declare(0.75, "v_v", "money/fuel", "fuel price")
     fuel_emission_factor: Real = _declare(0.0026, "E_T", "CO2/fuel", "emissions of fuel")
+    allowance_buy_price: Real = _declare(0, "", _PRICE, "price of allowances bought above the cap")
+    backorder_cost: Real = _declare(0, "", _HOLDING, "cost of the first cycle's backlog")
+    rate_max_green: Real = _declare(math.inf, "", _RATE, "capacity, green line", LEVEL)
+    rate_max_regular: Real = _declare(math.inf, "", _RATE, "capacity, regular line", LEVEL)
     penalty_limits: Real = (500.0, 600.0, 700.0, 800.0)
     penalty_charges: Real = (1000.0, 1500.0, 2000.0, 2500.0)
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from enum import IntEnum
 from typing import Any, NamedTuple
 
-from jelsjax.vocabulary.parameters import DECISIONS, MODIFIERS, PARAMETERS, step_parameters
+from jelsjax.vocabulary.parameters import DECISIONS, MODIFIERS, PARAMETERS, PRODUCTION_MODES, step_parameters
 
 
 class Status(IntEnum):
@@ -21,8 +21,11 @@ _RANGES = {
     **{name: p.valid for name, p in (PARAMETERS | MODIFIERS).items() if p.valid},
     **{name.removesuffix("_1"): p.valid for name, p in step_parameters(1).items() if p.valid},
 }
+_OUT_OF_RANGE = {f"bad_{name}": f"{name} must be {valid.text}" for name, valid in _RANGES.items()}
+_ADDED = ("bad_allowance_buy_price", "bad_backorder_cost", "bad_rate_max_green", "bad_rate_max_regular")
 
-#: Why a cell is invalid or infeasible, word to sentence. A word's position is its code in `reason`.
+#: Why a cell is invalid or infeasible, word to sentence. A word's position is its code in `reason`, which
+#: users have stored, so new words go last.
 REASONS = {
     "none": "",
     "rate_too_low_first": "the first cycle needs rate_max above twice the demand",
@@ -39,12 +42,16 @@ REASONS = {
     "shipments_bounds": "min_shipments must not exceed max_shipments",
     "lot_bounds": "lot_min must not exceed lot_max",
     "production_share": "production 'green' needs green_share_max = 1, 'regular' green_share_min = 0",
-    **{f"bad_{name}": f"{name} must be {valid.text}" for name, valid in _RANGES.items()},
+    **{word: text for word, text in _OUT_OF_RANGE.items() if word not in _ADDED},
+    **{word: _OUT_OF_RANGE[word] for word in _ADDED},
+    "capacity_too_low": "rate_max_green and rate_max_regular allow no production rate as high as is needed",
+    "procedure_has_no_capacity": "the paper's procedure has no place for rate_max_green or rate_max_regular",
+    "no_policy_found_for_all_cells": "no one policy was found that is feasible in every cell",
 }
 REASON_CODES = {word: code for code, word in enumerate(REASONS)}
 
 #: The words of each coded variable, in the order of their codes.
-WORDS = {"status": tuple(Status.__members__), "reason": tuple(REASONS)}
+WORDS = {"status": tuple(Status.__members__), "reason": tuple(REASONS), "production_used": ("none", *PRODUCTION_MODES)}
 
 
 class Result(NamedTuple):
@@ -56,7 +63,7 @@ class Result(NamedTuple):
     whole: bool = False
 
 
-COST_PARTS = {
+_PAPER_PARTS = {
     "cost_ordering": "ordering",
     "cost_setup": "set-up",
     "cost_holding_buyer": "holding at the buyer",
@@ -69,6 +76,8 @@ COST_PARTS = {
     "cost_penalty": "penalties",
     "cost_allowance_sales": "allowance sales",
 }
+_ADDED_PARTS = {"cost_backorders": "backorders", "cost_allowance_purchases": "allowance purchases"}
+COST_PARTS = _PAPER_PARTS | _ADDED_PARTS
 
 EMISSION_PARTS = {
     "emissions_green_production": "green production",
@@ -100,8 +109,11 @@ LIMITS = {
     "lot_min": "the lot is at lot_min",
     "lot_max": "the lot is at lot_max",
     "max_shipments": "shipments are at max_shipments",
+    "rate_max_green": "the green line is at its capacity",
+    "rate_max_regular": "the regular line is at its capacity",
 }
 
+#: In the order of a table's columns, so new ones go last.
 RESULTS: dict[str, Result] = {
     "cost": Result("cost", "money/time"),
     "lower_bound": Result("proven lower bound on the cost", "money/time"),
@@ -112,9 +124,13 @@ RESULTS: dict[str, Result] = {
     "status": Result("status", "1", "uint8"),
     "reason": Result("why the cell is invalid or infeasible", "1", "uint8"),
     "penalty_band": Result("penalties charged", "1", whole=True),
-    **{name: Result(f"cost of {part}", "money/time") for name, part in COST_PARTS.items()},
+    **{name: Result(f"cost of {part}", "money/time") for name, part in _PAPER_PARTS.items()},
     **{name: Result(f"emissions from {part}", "CO2/time") for name, part in EMISSION_PARTS.items()},
     **{name: Result(meaning, "1", "bool") for name, meaning in FLAGS.items()},
+    **{name: Result(f"cost of {part}", "money/time") for name, part in _ADDED_PARTS.items()},
+    "buyer_cost": Result("the buyer's part of the cost", "money/time"),
+    "vendor_cost": Result("the vendor's part of the cost", "money/time"),
+    "production_used": Result("production mode used", "1", "uint8"),
 }
 
 

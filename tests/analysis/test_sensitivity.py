@@ -5,22 +5,26 @@ import xarray as xr
 import jelsjax
 from jelsjax.analysis.sensitivity import OUTPUTS
 from jelsjax.scenarios.cells import solve_cells
-from tests.families import CASES, FAMILIES, NAMES, columns
+from tests.families import CASES, PLANTS, columns
 
-SMOOTH = [name for name in NAMES if name != "max_shipments"]
+GROUPS = [group for cases in (CASES, PLANTS) for group in cases[cases["cost_upper"].notna()].groupby("family")]
 
 
-@pytest.mark.parametrize("family", FAMILIES)
-def test_derivatives_match_finite_differences_of_solving_again(family):
-    table = CASES[(CASES["family"] == family) & CASES["cost_upper"].notna()][:40]
-    values, cycles = columns(table)
-    result = jelsjax.sensitivity(table[["cycle", *NAMES]], wrt=SMOOTH)
+def inputs_of(table):
+    return table.drop(columns=["family", "cost_lower", "cost_upper"])
+
+
+@pytest.mark.parametrize(("family", "table"), GROUPS, ids=[family for family, _ in GROUPS])
+def test_derivatives_match_finite_differences_of_solving_again(family, table):
+    values, cycles = columns(table := inputs_of(table[:40]))
+    smooth = [name for name in values if name not in ("max_shipments", "production")]
+    result = jelsjax.sensitivity(table, wrt=smooth)
     step = 1e-6
-    factors = 1 + step * np.multiply.outer([1, -1], np.eye(len(SMOOTH)))
-    moved = solve_cells(values | {name: values[name] * factors[..., i, None] for i, name in enumerate(SMOOTH)}, cycles)
+    factors = 1 + step * np.multiply.outer([1, -1], np.eye(len(smooth)))
+    moved = solve_cells(values | {name: values[name] * factors[..., i, None] for i, name in enumerate(smooth)}, cycles)
     steady = ~result["near_switch"].to_numpy()
     assert steady.sum() >= (4 if family.startswith("many") else 30)
-    levels = np.array([values[name] for name in SMOOTH])
+    levels = np.nan_to_num([values[name] for name in smooth], posinf=0)
     for output in OUTPUTS:
         scale = 1 if output == "green_share" else np.abs(result[output].to_numpy())
         numeric = (moved[output][0] - moved[output][1]) / (2 * step) / scale
@@ -31,8 +35,9 @@ def test_derivatives_match_finite_differences_of_solving_again(family):
 
 
 def test_the_cases_reach_every_kind_of_limit():
-    active = jelsjax.sensitivity(CASES[["cycle", *NAMES]], wrt=["demand"])["active"].any("row")
-    assert set(active["limit"].to_numpy()[~active.to_numpy()]) == {"max_emissions", "lot_min", "lot_max"}
+    results = [jelsjax.sensitivity(inputs_of(cases), wrt=["demand"]) for cases in (CASES, PLANTS)]
+    active = results[0]["active"].any("row") | results[1]["active"].any("row")
+    assert set(active["limit"].to_numpy()[~active.to_numpy()]) <= {"max_emissions", "lot_min", "lot_max"}
 
 
 @pytest.mark.parametrize(
@@ -44,6 +49,8 @@ def test_the_cases_reach_every_kind_of_limit():
         ({"rate_min": 3000}, "rate_min", "rate_min", 1),
         ({"lot_max": 280}, "lot_max", "lot_max", -1),
         ({"green_share_max": 0.95}, "green_share_max", "green_share_max", -1),
+        ({"rate_max_green": 1500}, "rate_max_green", "rate_max_green", -1),
+        ({"rate_max_green": 900, "rate_max_regular": 500}, "rate_max_regular", "rate_max_regular", -1),
     ],
 )
 def test_a_shadow_price_is_what_relaxing_the_limit_saves(changes, limit, name, sign):

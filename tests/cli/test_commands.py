@@ -117,5 +117,5 @@ print(sorted({"jax", "numpy", "xarray"} & sys.modules.keys()))
 
 
 def test_each_command_is_an_exported_function():
-    assert set(jelsjax.__all__) == {*COMMANDS, "scenario", "model", "InputError"}
+    assert set(jelsjax.__all__) == {*COMMANDS, "scenario", "model", "InputError", "ClusterError"}
     assert all(getattr(jelsjax, name).__doc__ for name in jelsjax.__all__)

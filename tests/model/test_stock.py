@@ -22,16 +22,20 @@ def area(events, rate, until):
 
 
 def simulate(cycle, lam, q, p, d, t):
-    """Return the average stock at the buyer and at the vendor."""
+    """Return the average stock at the buyer and at the vendor, and the buyer's average backlog."""
     length = lam * q / d
     if cycle == "first":  # the first lot leaves when made, and each other arrives as the buyer runs out
         arrivals = [q / p + t, *(j * q / d for j in range(1, lam))]
         departures = [arrival - t for arrival in arrivals]
+    elif cycle == "consignment":  # each lot leaves as it is made, and the buyer starts on the first
+        arrivals = [j * q / p for j in range(lam)]
+        departures = [arrival + q / p for arrival in arrivals]
     else:  # the classical vendor holds the first lot for as long as the buyer takes to use one
         arrivals = [j * q / d for j in range(lam)]
         departures = [arrival + q / (p if cycle == "subsequent" else d) for arrival in arrivals]
     vendor = area([(lam * q / p, 0, -p), *((time, -q, 0) for time in departures)], p, max(departures))
-    return area([(time, q, 0) for time in arrivals], -d, length) / length, vendor / length
+    buyer, backlog = (area([(time, sign * q, 0) for time in arrivals], -sign * d, length) for sign in (1, -1))
+    return buyer / length, vendor / length, backlog / length
 
 
 @pytest.mark.parametrize("cycle", PROFILES)
@@ -40,7 +44,9 @@ def test_stock_formulas_match_the_simulation(cycle, lam, load, lead, q):
     d = 1000
     t = lead * q * (1 - 2 * load) / d
     stock = PROFILES[cycle](lam, 1 / lam, load, d * t)
-    assert [curve.at(q) for curve in stock] == pytest.approx(simulate(cycle, lam, q, d / load, d, t), rel=1e-9)
+    assert [curve.at(q) for curve in stock] == pytest.approx(
+        simulate(cycle, lam, q, d / load, d, t), rel=1e-9, abs=1e-20
+    )
 
 
 @pytest.mark.parametrize("cycle", PROFILES)

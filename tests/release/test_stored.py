@@ -41,7 +41,8 @@ def assert_holds(new, old):
         if variable.dtype.kind != "f":
             assert new[name].to_numpy().tolist() == variable.to_numpy().tolist(), name
         elif not name.endswith(NOISE):
-            np.testing.assert_allclose(new[name], variable, rtol=1e-5, atol=1e-6, err_msg=name)
+            zero = 1e-6 + 1e-13 * np.abs(np.nan_to_num(variable, posinf=0)).max()  # rounding, beside the largest value
+            np.testing.assert_allclose(new[name], variable, rtol=1e-5, atol=zero, err_msg=name)
 
 
 @pytest.mark.parametrize("name", FINISHED)

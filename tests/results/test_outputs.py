@@ -91,7 +91,7 @@ def test_an_existing_output_is_kept_unless_it_is_ours_to_overwrite(suffix):
             assert result["cost"].notnull().all()
     written = path.stat().st_mtime_ns
     with pytest.raises(
-        jelsjax.InputError, match=r"(?s)different study.*gap: 0.01 there, 0.001 here.*demand axis.*1100"
+        jelsjax.InputError, match=r"(?s)different study.*gap: 1e-06 there, 0.001 here.*demand axis.*1100"
     ):
         jelsjax.sweep(second, path)
     assert path.stat().st_mtime_ns == written

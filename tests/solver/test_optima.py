@@ -5,9 +5,9 @@ import pytest
 import jelsjax
 from jelsjax.scenarios.cells import policy_of, solve_cells
 from jelsjax.vocabulary.parameters import PARAMETERS
-from jelsjax.vocabulary.results import Status
+from jelsjax.vocabulary.results import WORDS, Status
 from tests import oracle
-from tests.families import CASES, FAMILIES, NAMES, PAPER_ROWS, change_of, columns, fresh
+from tests.families import CASES, FAMILIES, HARSH, NAMES, PAPER_ROWS, PLANTS, change_of, columns, fresh
 
 FREE = {name: 0 for name in PARAMETERS if any(word in name for word in ("cost", "tax", "price", "penalty"))} | {
     "penalty_scale": 0
@@ -18,7 +18,10 @@ def check_against_the_oracle(table, solved, rng=None):
     """Each policy is feasible and costs what is said. With `rng`, no search finds better, or beats the bound."""
     for place in np.flatnonzero(np.isfinite(solved["cost"])):
         row, policy = table.iloc[place].to_dict(), [x[place] for x in policy_of(solved)]
-        cost = solved["cost"][place]
+        cost, row = (
+            solved["cost"][place],
+            oracle.in_mode(row, WORDS["production_used"][solved["production_used"][place]]),
+        )
         assert oracle.cost(row, *policy) == pytest.approx(cost, rel=1e-10, abs=1e-12)
         if rng:
             near = oracle.cost(row, *oracle.nearby_policies(row, policy, rng, 2000)).min()
@@ -28,15 +31,16 @@ def check_against_the_oracle(table, solved, rng=None):
 
 
 @pytest.mark.parametrize("gap", [0.01, 1e-6])
-def test_every_case_is_solved_and_proven(gap):
-    solved, upper = solve_cells(*columns(CASES), gap=gap), CASES["cost_upper"].to_numpy()
+@pytest.mark.parametrize("cases", [CASES, PLANTS, HARSH], ids=["optima", "plants", "harsh"])
+def test_every_case_is_solved_and_proven(cases, gap):
+    solved, upper = solve_cells(*columns(cases), gap=gap), cases["cost_upper"].to_numpy()
     exists = np.isfinite(upper)
     np.testing.assert_array_equal(solved["status"], np.where(exists, Status.optimal, Status.infeasible))
     cost, bound, sales = (solved[name][exists] for name in ("cost", "lower_bound", "cost_allowance_sales"))
     assert np.all(cost <= upper[exists] + 1e-6 * np.abs(upper[exists]))
     assert np.all(bound <= upper[exists])
     assert np.all(cost - bound <= 1e-6 * np.abs(cost - sales))
-    check_against_the_oracle(CASES, solved)
+    check_against_the_oracle(cases, solved)
 
 
 @pytest.mark.parametrize("family", FAMILIES)

@@ -7,12 +7,13 @@ from jelsjax.model.types import Policy
 from jelsjax.scenarios.cells import cycle_codes, scenario_columns, solve_cells
 from jelsjax.scenarios.inputs import merge
 from jelsjax.solver.batch import KERNELS
-from jelsjax.solver.bound import relax
+from jelsjax.solver.bound import Anchor, relax, trim_bands
+from jelsjax.solver.capacity import within_capacity
 from jelsjax.solver.floors import trim
 from jelsjax.solver.problem import Box, Span
 from jelsjax.vocabulary.parameters import describe
 from tests import oracle
-from tests.families import NAMES, columns, fresh
+from tests.families import NAMES, columns, fresh, harsh, with_plant
 
 UNITS = {"time": 30.0, "item": 1 / 12, "items": 1 / 12, "money": 0.37, "CO2": 1000.0}
 
@@ -52,14 +53,23 @@ def test_a_dearer_input_never_lowers_the_cost(name):
     assert not np.any(dearer < cost * (1 - 2e-7))
 
 
-def _bound_and_trim(problem, box, multiplier, level):
-    relaxed = relax(problem, box, multiplier, Policy(1.0, 1.0, box.rate.low, box.share.high))
-    return relaxed.bound, trim(box, relaxed.floors, level - relaxed.offset)
+def _bound_and_trim(problem, box, multiplier, anchor, level):
+    relaxed = relax(problem, box, multiplier, anchor)
+    kept = within_capacity(problem, trim(box, relaxed.floors, level - relaxed.offset))
+    return relaxed.bound, kept._replace(emissions=trim_bands(problem.carbon, box.emissions, relaxed, 0 * level, level))
 
 
-def test_no_policy_in_a_box_is_below_its_bound_or_wrongly_trimmed():
-    """The proof itself: boxes of every size, with any multiplier."""
-    table, rng = fresh(1024, seed=8, factor=1.5), np.random.default_rng(8)
+BOUND_AND_TRIM = Kernel(_bound_and_trim, 1024)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [fresh(1024, seed=8, factor=1.5), with_plant(fresh(1024, seed=9, factor=1.5), 9), with_plant(harsh(1024, 10), 10)],
+    ids=["ordinary", "plants", "harsh"],
+)
+def test_no_policy_in_a_box_is_below_its_bound_or_wrongly_trimmed(table):
+    """The proof itself: boxes of every size, with any multiplier and any anchor."""
+    rng = np.random.default_rng(8)
     values, cycles = columns(table)
     problem, blocked = KERNELS.pose(scenario_columns(merge(values), cycles.shape), cycle_codes(cycles))
     solved, count = solve_cells(values, cycles), len(table)
@@ -81,7 +91,11 @@ def test_no_policy_in_a_box_is_below_its_bound_or_wrongly_trimmed():
         band.high < np.inf, rng.exponential(size=count) * np.abs(solved["cost"] / (solved["emissions"] + 1e-9)), 0
     )
     level = solved["cost"] + np.abs(solved["cost"]) * 10 ** rng.uniform(-5, -1, count)
-    bound, kept = Kernel(_bound_and_trim, 1024)(problem, box, np.abs(multiplier), level)
+    on_low = (band.low >= problem.carbon.cap) & (rng.random(count) < 0.5)
+    multiplier = np.where(on_low, -rng.random(count) * problem.carbon.buy_price, np.abs(multiplier))
+    places = (span.clip(span.low + rng.uniform(-0.2, 1.2, count) * span.width) for span in (box.rate, box.share))
+    anchor = Anchor(*places, rng.exponential(size=count) * solved["lot_size"])
+    bound, kept = BOUND_AND_TRIM(problem, box, multiplier, anchor, level)
 
     tested = 0
     for i in np.flatnonzero(blocked == 0):
@@ -94,6 +108,6 @@ def test_no_policy_in_a_box_is_below_its_bound_or_wrongly_trimmed():
         cost[~((emitted > emissions.low) & (emitted <= emissions.high))] = np.inf
         tested += np.isfinite(cost).any()
         assert not cost.min() < bound[i]
-        for span, x in ((kept.shipments, lam.round()), (kept.rate, p), (kept.share, z)):
+        for span, x in ((kept.shipments, lam.round()), (kept.rate, p), (kept.share, z), (kept.emissions, emitted)):
             assert np.all(((span.low[i] <= x) & (x <= span.high[i]))[cost < level[i]])
     assert tested > 300
