@@ -15,6 +15,7 @@ from jelsjax.analysis.regions import read_region
 from jelsjax.analysis.rules import Rule, covers, fit_rules
 from jelsjax.results.chunks import Chunks
 from jelsjax.results.datasets import base_parameters
+from jelsjax.results.linked_values import is_linked
 from jelsjax.vocabulary.parameters import ALIASES, is_input
 from jelsjax.vocabulary.results import Status
 
@@ -94,13 +95,13 @@ def find_rules(result: xr.Dataset, condition: Condition, seed: int = 0) -> dict[
 
 
 def inputs_in(result: xr.Dataset) -> dict[str, xr.Variable]:
-    """The coordinates that rules may use: inputs that vary, and the labels of inputs that move together."""
+    """The coordinates that rules may use: inputs that vary by themselves, and the labels of those that move together."""
     cells = set(result["status"].dims)
     inputs = {
         name: variable
         for name in map(str, result.coords)
         if (variable := result.variables[name]).size > 1 and set(variable.dims) <= cells
-        if is_input(name) or name in cells - {"cycle", "row", "sample"}
+        if (is_input(name) and not is_linked(variable)) or name in cells - {"cycle", "row", "sample"}
     }
     taxes = ALIASES["carbon_tax"]
     if "carbon_tax" in inputs and "carbon_tax" not in cells:  # NaN stands for the base's own taxes

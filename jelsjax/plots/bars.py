@@ -15,6 +15,7 @@ from jelsjax.plots.lines import finish, mark_missing, positions
 from jelsjax.plots.style import PALETTE, canvas, headline, label, legend, text
 from jelsjax.plots.views import View, values_of
 from jelsjax.results.datasets import base_parameters
+from jelsjax.results.linked_values import is_linked
 from jelsjax.vocabulary.errors import InputError
 from jelsjax.vocabulary.parameters import ALIASES, is_input
 
@@ -164,7 +165,8 @@ def _explain(ax: Axes, words: str) -> None:
 
 def rank_correlations(cells: xr.Dataset, variable: str, dim: str) -> dict[str, float]:
     """Spearman's correlation of a result with each numeric input along a dimension, strongest first."""
-    names = [str(n) for n, c in cells.coords.items() if c.dims == (dim,) and is_input(str(n)) and c.dtype.kind == "f"]
+    along = {str(name): c for name, c in cells.coords.items() if c.dims == (dim,) and not is_linked(c)}
+    names = [name for name, c in along.items() if is_input(name) and c.dtype.kind == "f"]
     table = pd.DataFrame({name: values_of(cells, name, dim) for name in (*names, variable)}).dropna(subset=variable)
     found = table.rank().corr()[variable].drop(variable).fillna(0)
     return dict(sorted(found.items(), key=lambda item: -abs(item[1])))

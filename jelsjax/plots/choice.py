@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from jelsjax.plots import bars, lines, maps, views
 from jelsjax.plots.style import PALETTE
 from jelsjax.plots.views import REGIME, arrange, cell_dims, dim_of, is_numeric
+from jelsjax.results.linked_values import is_linked
 from jelsjax.vocabulary.errors import InputError, choose
 from jelsjax.vocabulary.parameters import is_input
 from jelsjax.vocabulary.results import RESULTS, Status
@@ -127,7 +128,8 @@ def _fitting_kind(result: xr.Dataset, asked: Request, variable: str, free: list[
 
 
 def _inputs_along(result: xr.Dataset, dim: str) -> list[str]:
-    return [str(name) for name, c in result.coords.items() if c.dims == (dim,) and is_input(str(name))]
+    along = (str(name) for name, c in result.coords.items() if c.dims == (dim,) and not is_linked(c))
+    return list(filter(is_input, along))
 
 
 def _scatter(result: xr.Dataset, asked: Request, variable: str) -> Figure:

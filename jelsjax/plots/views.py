@@ -9,6 +9,7 @@ import xarray as xr
 
 from jelsjax.plots.style import name_of, text
 from jelsjax.results.datasets import base_parameters, is_text, row_sizes
+from jelsjax.results.linked_values import is_linked
 from jelsjax.vocabulary.errors import InputError, choose, log
 from jelsjax.vocabulary.parameters import ALIASES, is_input
 
@@ -27,7 +28,7 @@ def coordinate(result: xr.Dataset, name: str) -> xr.DataArray:
     """The values along a dimension or coordinate. A dimension with none of its own shows its first coordinate."""
     if name not in result.coords and name not in ("row", "case", "sample"):
         for other in result.coords.values():
-            if other.dims == (name,):
+            if other.dims == (name,) and not is_linked(other):
                 return other
     if name == "row":
         labels = (c for key, c in result.coords.items() if key != "cycle" and not is_input(str(key)) and is_text(c))

@@ -13,12 +13,13 @@ import numpy as np
 import xarray as xr
 
 from jelsjax.results.chunks import Chunks
-from jelsjax.results.datasets import base_parameters, is_text
+from jelsjax.results.datasets import is_text
+from jelsjax.results.linked_values import cell_inputs
 from jelsjax.scenarios.cells import Results, policy_of, price_cells, solve_cells
 from jelsjax.scenarios.inputs import Values
 from jelsjax.vocabulary.errors import log
 from jelsjax.vocabulary.formatting import number
-from jelsjax.vocabulary.parameters import ALIASES, CYCLES, DECISIONS, DEFAULT_GAP, is_input
+from jelsjax.vocabulary.parameters import CYCLES, DECISIONS, DEFAULT_GAP, is_input
 from jelsjax.vocabulary.results import RESULTS, Status, gross_cost
 
 #: The functions whose results are cells that can be solved again.
@@ -82,11 +83,7 @@ def _solved(block: xr.Dataset, changes: Values) -> Results:
     def spread(name: str) -> np.ndarray:
         return block.variables[name].set_dims(dict(block["status"].sizes)).to_numpy()
 
-    values = base_parameters(block) | dict(changes)
-    for name in sorted(filter(is_input, map(str, block.coords)), key=lambda name: name not in ALIASES):
-        array = spread(name) if name == "production" else spread(name).astype(float)
-        for part in ALIASES.get(name, (name,)):  # NaN under a shorthand leaves the base's own values in place
-            values[part] = np.where(np.isnan(array), values[part], array) if name in ALIASES else array
+    values = cell_inputs(block, changes)
     if _is_priced(block):
         return price_cells(values, spread("cycle"), policy_of({name: spread(name) for name in DECISIONS}))
     method = "exact" if block.attrs["jelsjax_kind"] == "regret" else block.attrs.get("method", "exact")

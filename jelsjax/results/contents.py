@@ -83,6 +83,7 @@ def checksum_text(total: int) -> str:
 def checksum_of(result: xr.Dataset, shares: int = 0) -> str:
     """The checksum of a result's variables and inputs. `shares` stand for variables that have been left out."""
     shares += _odd_hash([result.attrs.get(key) for key in _CHECKED_ATTRS])
+    shares += _odd_hash(result.attrs["linked"]) if "linked" in result.attrs else 0
     for name, variable in result.variables.items():
         for region in Chunks.of(variable.sizes, _BLOCK).regions():
             shares += share_of(str(name), variable.sizes, region, variable[region].to_numpy())

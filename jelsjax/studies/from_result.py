@@ -12,8 +12,10 @@ from jelsjax.files.documents import DESIGN_KEYS
 from jelsjax.results.agreement import CELL_KINDS, disagreement
 from jelsjax.results.contents import is_whole
 from jelsjax.results.datasets import base_parameters, is_text
+from jelsjax.results.linked_values import coordinates_of, links_still_followed
 from jelsjax.results.selections import with_storable_names
 from jelsjax.scenarios.inputs import Values, check_value, merge
+from jelsjax.scenarios.links import Links
 from jelsjax.studies.axes import Axis, Listed
 from jelsjax.studies.study import Study, assemble, spread
 from jelsjax.vocabulary.errors import InputError, log
@@ -57,16 +59,31 @@ def study_of(result: xr.Dataset, settings: dict[str, Any], parameters: Values) -
             f"a result brings its own cells, so {', '.join(sorted(refused))} cannot be set. Select from it."
         )
     changes = {name: check_value(name, value) for name, value in parameters.items()}
-    if "checksum" not in result.attrs or not is_whole(result):
-        result = _with_cycle(_own_cells(result))
-        _confirm(result, changes, settings)
-    result = _with_plain_coordinates(result)
+    if "checksum" in result.attrs and is_whole(result):
+        return _study(result, Links.recorded(result.attrs), settings, changes)
+    result = _with_cycle(_own_cells(result))
+    _confirm(result, changes, settings)
+    return _study(result, links_still_followed(result), settings, changes)
+
+
+def recorded_study(result: xr.Dataset) -> Study:
+    """The study of a result that is known to be whole."""
+    return _study(result, Links.recorded(result.attrs), {}, {})
+
+
+def _study(result: xr.Dataset, links: Links, settings: dict[str, Any], changes: Values) -> Study:
+    """`links` are those that the result's cells follow, so that their coordinates can be made again."""
+    linked = [name for link in links.formulas for name in coordinates_of(link)]
+    result = _with_plain_coordinates(result.drop_vars(linked, errors="ignore"))
+    is_replaced = "linked" in settings
+    links = (Links.read(settings["linked"]) if is_replaced else links).giving_way_to(changes, is_replaced)
     fixed = {str(name): c.values[None] for name, c in result.coords.items() if c.ndim == 0}
     base, cycle = spread(base_parameters(result), (Listed("", 1, fixed),))
     base = merge({name: np.asarray(value).item() for name, value in base.items()}, changes)
     document = {key: np.asarray(result.attrs[key]).item() for key in ("title", "method", "gap") if key in result.attrs}
     axes: list[Axis] = [_axis(result, str(dim)) for dim in result["status"].dims]
-    return assemble({**document, **({"cycles": cycle.tolist()} if cycle.ndim else {}), **settings}, base, axes)
+    document |= {"cycles": cycle.tolist()} if cycle.ndim else {}
+    return assemble(links.written_in(document | settings), base, axes)
 
 
 def _own_cells(result: xr.Dataset) -> xr.Dataset:

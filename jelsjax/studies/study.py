@@ -2,14 +2,15 @@
 
 import json
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from jelsjax.scenarios.cells import check_settings
 from jelsjax.scenarios.inputs import Values, check_values, merge
+from jelsjax.scenarios.links import Links, parts_of
 from jelsjax.scenarios.single import check_cycles
 from jelsjax.studies.axes import Axis, Listed, as_plain
 from jelsjax.studies.table_axis import names_a_file
@@ -19,6 +20,8 @@ from jelsjax.vocabulary.results import RESULTS
 from jelsjax.vocabulary.version import FORMAT_VERSION
 
 MAX_AXES, MAX_CELLS = 24, 10**11
+
+_CELLS_CHECKED = 2**14
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class Study:
     results: tuple[str, ...]
     #: The study as it was given, with its base spelled out.
     document: dict[str, Any]
+    links: Links = field(default_factory=Links)
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -44,6 +48,11 @@ class Study:
         named = (axis.coords["cycle"] for axis in self.axes if isinstance(axis, Listed) and "cycle" in axis.coords)
         return tuple(dict.fromkeys(next(named).tolist()))
 
+    def dims_of(self, link: str) -> tuple[str, ...]:
+        """The dimensions along which a linked input varies."""
+        sources = self.links.sources(link)
+        return tuple(axis.dim for axis in self.axes if not sources.isdisjoint(varied_by(axis)))
+
     def with_cells(self, axis: Axis, results: tuple[str, ...]) -> "Study":
         """The same base and cycles along another axis."""
         cycles = Listed("cycle", len(self.cycles), {"cycle": np.array(self.cycles)})
@@ -54,12 +63,18 @@ class Study:
         return {
             **{"method": self.method, "gap": self.gap, "dimensions": " × ".join(self.sizes)},
             **self.base,
+            **{part: self.links.texts[link] for part, link in self.links.parts.items()},
             **{f"the {axis.dim} axis": axis.signature() for axis in self.axes},
         }
 
 
+def varied_by(axis: Axis) -> list[str]:
+    """The parameters that an axis sets, with shorthands spelled out."""
+    return parts_of(*filter(is_input, axis.part(slice(0)).coords))
+
+
 def spread(base: Values, axes: tuple[Listed, ...]) -> tuple[dict[str, Any], np.ndarray]:
-    """Return the inputs and cycles of every cell, as arrays that broadcast to the axes' shape."""
+    """Return the inputs and cycles of every cell, as arrays that broadcast to the axes' shape. Links come after."""
     values, cycles = dict(base), np.array("")
     for position, axis in enumerate(axes):
         for name in sorted(axis.coords, key=lambda name: name not in ALIASES):
@@ -83,15 +98,32 @@ def assemble(document: Mapping[str, Any], base: dict[str, Any], axes: list[Axis]
         axes[axes.index(with_cycle[0])] = _for_each_cycle(with_cycle[0], blank, cycles)
     elif "cycles" in document:
         log.warning("The table has a cycle column, which takes the place of the study's cycles.")
-    _check_axes(base, axes)
+    links = Links.read(document.get("linked", {}))
+    _check_axes(base, axes, links)
+    check_links(links, base, axes)
     method, gap = document.get("method", "exact"), document.get("gap", DEFAULT_GAP)
     check_settings(method, gap)
     wanted = [choose("result", name, RESULTS) for name in _listed(document.get("results", list(RESULTS)))]
     results = tuple(name for name in RESULTS if name in (*wanted, "status", "reason"))
-    record = {**document, "format_version": FORMAT_VERSION, "parameters": base}
+    record = {**document, "format_version": FORMAT_VERSION, "parameters": _unlinked(base, links)}
+    base = {name: value for name, value in links.apply(base).items() if name in base}
     if "table" in record and not names_a_file(record["table"]):
         del record["table"]  # its rows are in the coordinates
-    return Study(base, tuple(axes), method, gap, results, json.loads(json.dumps(record, default=_plain)))
+    return Study(base, tuple(axes), method, gap, results, json.loads(json.dumps(record, default=_plain)), links)
+
+
+def check_links(links: Links, base: Values, axes: Sequence[Axis]) -> None:
+    """Raise if a linked input is on an axis, or if a formula names what has no value in the first cells."""
+    for axis in axes:
+        links.check_not_varied(varied_by(axis), f"along {axis.dim}")
+    named = {*parts_of(*links.named)}
+    read = [axis for axis in axes if not named.isdisjoint(varied_by(axis))]
+    each = int(_CELLS_CHECKED ** (1 / max(len(read), 1)))
+    links.check_named(spread(base, tuple(axis.part(slice(each)) for axis in read))[0])
+
+
+def _unlinked(base: Values, links: Links) -> dict[str, Any]:
+    return {name: value for name, value in base.items() if name not in links.parts}
 
 
 def _listed(names: Any) -> list[Any]:
@@ -111,7 +143,7 @@ def _for_each_cycle(rows: Listed, blank: np.ndarray, cycles: np.ndarray) -> List
     return replace(rows, size=int(repeats.sum()), coords=coords)
 
 
-def _check_axes(base: dict[str, Any], axes: list[Axis]) -> None:
+def _check_axes(base: dict[str, Any], axes: list[Axis], links: Links) -> None:
     if len(axes) > MAX_AXES:
         raise InputError(f"the study has {len(axes)} dimensions, above the limit of {MAX_AXES}. Use [sample].")
     if (cells := math.prod(axis.size for axis in axes)) > MAX_CELLS:
@@ -125,8 +157,8 @@ def _check_axes(base: dict[str, Any], axes: list[Axis]) -> None:
             if name in owners:
                 raise InputError(f"{name} is given twice, along both {owners[name]} and {axis.dim}.")
             owners[name] = axis.dim
-    varied = [name for name in owners if is_input(name)]
+    varied = [*filter(is_input, owners), *links.parts]
     merge(base, dict.fromkeys(varied, 0))
     bounds = {"production", *(part for name, parts in ALIASES.items() if name != "carbon_tax" for part in parts)}
     if not bounds.intersection(varied):
-        check_values(base)
+        check_values(base | dict.fromkeys(links.parts.keys() & base.keys(), 1))  # each cell judges its linked values

@@ -29,6 +29,7 @@ DESCRIPTIONS = {
     "preset": "The name of the base scenario.",
     "parameters": "Changes to the base scenario, by input name.",
     "units": 'Your words for the units, as in `{"money": "EUR", "time": "year"}`. Nothing is converted.',
+    "linked": 'Formulas that set inputs from others, as in `{"rate_max": "4 * demand"}`. They replace those of a file.',
     "grid": "The values of each input along a dimension of its own: a list, any 1-D array, or a range.",
     "sample": "A sample's `size` and `ranges`, with its `method` and `seed` if need be.",
     "table": "One scenario a row: a file, a DataFrame or a mapping of columns.",

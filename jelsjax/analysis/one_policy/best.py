@@ -58,7 +58,7 @@ def best_policies(study: Study, worst: bool, run: Run) -> dict[str, Best]:
         for solved, region in zip(stream(study, optima, run), chunks_of_stream(study).regions(), strict=True):
             values, cycles = spread(study.base, tuple(axis.part(region[axis.dim]) for axis in study.axes))
             for own in futures.values():
-                own.add(values, cycle_codes(cycles), solved)
+                own.add(study.links.apply(values), cycle_codes(cycles), solved)
         return {name: _best(own, worst, study) for name, own in futures.items()}
 
 
