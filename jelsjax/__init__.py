@@ -13,6 +13,7 @@ from jelsjax.vocabulary.version import VERSION
 if TYPE_CHECKING:
     from jelsjax import model as model
     from jelsjax.analysis.calibrate import calibrate as calibrate
+    from jelsjax.analysis.coordinate import coordinate as coordinate
     from jelsjax.analysis.explain import explain as explain
     from jelsjax.analysis.frontier import frontier as frontier
     from jelsjax.analysis.plan import plan as plan
@@ -52,6 +53,7 @@ _HOMES = {
     "switches": "analysis.switches",
     "frontier": "analysis.frontier",
     "regret": "analysis.regret",
+    "coordinate": "analysis.coordinate",
     "surface": "analysis.surface",
     "plot": "plots.plot",
     "report": "reports.report",

@@ -16,9 +16,8 @@ from jelsjax.files.text import FileOptions, PathLike
 from jelsjax.results.datasets import dataset_attrs, variable_attrs
 from jelsjax.scenarios.annotations import Annotations
 from jelsjax.scenarios.inputs import check_value
-from jelsjax.scenarios.single import choose_word
 from jelsjax.studies.axes import count
-from jelsjax.vocabulary.errors import log
+from jelsjax.vocabulary.errors import choose_word, log
 from jelsjax.vocabulary.formatting import listed, number
 from jelsjax.vocabulary.keywords import documented
 from jelsjax.vocabulary.rate_curves import LINES
@@ -104,6 +103,20 @@ def calibrate(
         covered = {f"{CURVE_OF[amount]}_{line}": one.rates for amount, one in fits.items()}
         write_scenario(scenario, values, covered, units or {}, encoding)
     return annotations.label(_labelled(measured, fits, values, line))
+
+
+def parameter_rows(result: xr.Dataset) -> list[list[Any]]:
+    """A calibration's parameters as a table, with its header."""
+    rows: list[list[Any]] = [["parameter", "value", "standard error", "units"]]
+    for name in result["parameter"].to_numpy().tolist():
+        own = result.sel(parameter=name)
+        error = "held at 0" if own["at_bound"] else number(own["standard_error"].item(), 3)
+        rows.append([name, result[name].item(), error, result[name].attrs["units"]])
+    return rows
+
+
+def measurements_of(result: xr.Dataset) -> xr.Dataset:
+    return result[[name for name, variable in result.data_vars.items() if "measurement" in variable.dims]]
 
 
 def below_zero(a: float, b: float, c: float) -> tuple[float, float] | None:

@@ -12,6 +12,7 @@ from jelsjax.analysis.rules import rule_text
 from jelsjax.files.text import PathLike
 from jelsjax.results.datasets import base_parameters, dataset_attrs, is_complete
 from jelsjax.results.opening import opened
+from jelsjax.scenarios.annotations import Annotations
 from jelsjax.studies.axes import count
 from jelsjax.vocabulary.errors import InputError, log, require
 from jelsjax.vocabulary.keywords import documented
@@ -66,6 +67,7 @@ def explain(result: xr.Dataset | PathLike, *, where: str, seed: int = 0) -> xr.D
         terms = json.dumps({cycle: found.rules for cycle, found in findings.items()})
         attrs = dataset_attrs("explain", base_parameters(cells), seed=seed, terms=terms, rows="cycle rule")
         attrs |= {"title": str(cells.attrs.get("title", "")), "method": str(cells.attrs.get("method", "exact"))}
+        attrs |= Annotations.of_result(cells).attrs()
     rules = _rules(list(findings.values()))
     coords = {"cycle": list(findings), "rule": np.arange(1, rules["text"].shape[1] + 1), "condition": where}
     return xr.Dataset(

@@ -1,6 +1,6 @@
 """The least cost under each hard limit on emissions."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ def frontier(
     limits: Sequence[float] | None = None,
     num: int = 101,
     gap: float = DEFAULT_GAP,
+    units: Mapping[str, str] | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -66,7 +67,8 @@ def frontier(
         {name: solved[name] for name in RESULTS}, list(coords), coords, dataset_attrs("frontier", values)
     )
     extra = np.maximum(solved["cost"] - free["cost"], 0)
-    return result.assign(
+    result = result.assign(
         abatement_cost=(list(coords), extra, {"long_name": "cost above the cheapest policy's", "units": "money/time"}),
         least_emissions=("cycle", least, {"long_name": "least emissions of any policy", "units": "CO2/time"}),
     )
+    return values.annotations.label(result)

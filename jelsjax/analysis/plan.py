@@ -1,5 +1,6 @@
 """Several cycles in a row, each with its own parameters, laid out in time."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,13 @@ from jelsjax.files.tables import TableSource
 from jelsjax.files.text import FileOptions
 from jelsjax.results.datasets import dataset_attrs, to_dataset, variable_attrs
 from jelsjax.scenarios.cells import Results, solve_cells
+from jelsjax.scenarios.coverage import point_out_uncovered
 from jelsjax.scenarios.inputs import Values, check_values, merge
-from jelsjax.scenarios.single import Source, explain, load_values
+from jelsjax.scenarios.single import Source, explain, read_values
 from jelsjax.studies.axes import Listed
 from jelsjax.studies.loading import point_out_varied
 from jelsjax.studies.study import spread
+from jelsjax.studies.supplied import completed
 from jelsjax.studies.table_axis import table_axis
 from jelsjax.vocabulary.errors import InputError, log
 from jelsjax.vocabulary.keywords import documented
@@ -53,6 +56,7 @@ def plan(
     scenario: Source = None,
     method: str = "exact",
     gap: float = DEFAULT_GAP,
+    units: Mapping[str, str] | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -80,8 +84,12 @@ def plan(
     >>> round(cycles["restart_delay"].sel(cycle=2).item(), 2)
     0.37
     """
-    base = load_values(scenario, decimal=decimal, encoding=encoding, **changes)
+    base = read_values(scenario, decimal=decimal, encoding=encoding, units=units, **changes)
+    if table is None and base.annotations.preset == "blank":
+        raise InputError("the blank preset has no cycles of its own to plan. Give a table with a row for each.")
     rows = _rows(EXAMPLE if table is None else table, base, FileOptions(sheet, decimal, encoding))
+    base = completed(base, (rows,))
+    check_values(base)
     point_out_varied(changes, (rows,))
     kinds = np.where(np.arange(rows.size) == 0, "first", "subsequent")
     for row, (given, kind) in enumerate(zip(rows.coords.get("label_cycle", kinds), kinds, strict=True), start=1):
@@ -90,6 +98,7 @@ def plan(
     values = {name: np.broadcast_to(array, rows.size) for name, array in merge(spread(base, (rows,))[0]).items()}
     solved = solve_cells(values, kinds, method=method, gap=gap)
     _report(values, solved)
+    point_out_uncovered(base.annotations, values, solved, "cycles")
     if np.nansum(solved["shipments"]) > MAX_SHIPMENTS:
         raise InputError(f"the plan has more than {MAX_SHIPMENTS:,} shipments, the limit. Lower max_shipments.")
 
@@ -112,16 +121,15 @@ def plan(
     dims: dict[str, tuple[str, ...]] = {"departure": ("cycle", "shipment"), "arrival": ("cycle", "shipment")}
     dims |= dict.fromkeys(("time", "vendor_stock", "buyer_stock"), ("event",))
     for name, array in (schedule | _stock(solved, schedule)).items():
-        long_name, units = _SCHEDULE[name]
-        result[name] = (dims.get(name, ("cycle",) * np.ndim(array)), array, {"long_name": long_name, "units": units})
+        long_name, unit = _SCHEDULE[name]
+        result[name] = (dims.get(name, ("cycle",) * np.ndim(array)), array, {"long_name": long_name, "units": unit})
     for row in np.flatnonzero(schedule["overlaps"]).tolist():
         log.warning(
             "Cycle %d would have to start production at %.6g, before the run of cycle %d ends at %.6g.",
             *(row + 1, schedule["production_start"][row], row, schedule["production_end"][row - 1]),
         )
-    return result.assign_coords(
-        shipment=("shipment", np.arange(1, result.sizes["shipment"] + 1), variable_attrs("shipment"))
-    )
+    numbers = np.arange(1, result.sizes["shipment"] + 1)
+    return base.annotations.label(result.assign_coords(shipment=("shipment", numbers, variable_attrs("shipment"))))
 
 
 def _rows(table: Any, base: Values, options: FileOptions) -> Listed:

@@ -51,6 +51,7 @@ def regret(
     title: str | None = None,
     preset: str | None = None,
     parameters: Section = None,
+    units: Section = None,
     grid: Section = None,
     sample: Section = None,
     table: TableSource | None = None,

@@ -21,6 +21,8 @@ from jelsjax.results.datasets import dataset_attrs, is_complete
 from jelsjax.results.opening import is_stored_result, opened
 from jelsjax.running.options import Run
 from jelsjax.running.sweep import solve_study
+from jelsjax.running.uncovered import point_out_uncovered_cells
+from jelsjax.scenarios.annotations import Annotations
 from jelsjax.studies.axes import count
 from jelsjax.studies.loading import Section, StudySource, load_cells, study_keywords
 from jelsjax.studies.study import Study
@@ -46,6 +48,7 @@ def sobol(
     title: str | None = None,
     preset: str | None = None,
     parameters: Section = None,
+    units: Section = None,
     grid: Section = None,
     sample: Section = None,
     table: TableSource | None = None,
@@ -140,11 +143,14 @@ def sobol(
                     outcomes = _exact(cells, names, factors)
             else:
                 outcomes = estimate(design, solved, names, run)
+                if not output:
+                    point_out_uncovered_cells(solved)
             solves = solved.cells
     attrs = dataset_attrs(
         "sobol", loaded.base, size=size, seed=seed, solves=solves, exact=int(exact), factors=json.dumps(factors)
     )
     coords = {"cycle": list(loaded.cycles), "output": names, "parameter": list(factors)}
+    attrs |= Annotations.of(loaded.document).attrs()
     return index_dataset(outcomes, coords, attrs, pairs=(exact or second_order) and len(factors) > 1)
 
 

@@ -1,6 +1,6 @@
 """The values of one parameter at which the best policy changes in kind."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,6 +40,7 @@ def switches(
     stop: float,
     num: int = 201,
     cycle: str | Sequence[str] = DEFAULT_CYCLES,
+    units: Mapping[str, str] | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -73,7 +74,8 @@ def switches(
     >>> found["value"][found["quantity"] == "feasible"].round().item()
     2000.0
     """
-    values, cycles = load_values(scenario, **scenario_keywords(locals())), np.atleast_1d(check_cycles(cycle))
+    values = load_values(scenario, {parameter: stop}, **scenario_keywords(locals()))
+    cycles = np.atleast_1d(check_cycles(cycle))
     valid = describe(parameter).valid
     if valid is None or valid.whole:
         raise InputError(f"{parameter} does not vary smoothly, so it has no switch points. Sweep its values.")
@@ -94,7 +96,7 @@ def switches(
         return "switch", np.array(items, dtype), {"long_name": meaning, "units": "1"}
 
     middles = np.array([(switch.low + switch.high) / 2 for _, switch in found])
-    return xr.Dataset(
+    result = xr.Dataset(
         {
             "in_cycle": listed("cycle", [name for name, _ in found]),
             "value": ("switch", middles, variable_attrs(parameter)),
@@ -106,6 +108,7 @@ def switches(
         {"cycle": cycles, "point": ("point", grid, variable_attrs(parameter)), "mode": list(PRODUCTION_MODES)},
         dataset_attrs("switches", values, parameter=parameter, rows="switch"),
     )
+    return values.annotations.label(result)
 
 
 def _regimes(

@@ -53,6 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _record(result: "xr.Dataset") -> dict[str, Any]:
     """One object with the Dataset's variables, keyed by their labels, and a list of the measurements."""
+    from jelsjax.analysis.calibrate import measurements_of
 
     def keyed(variable: "xr.DataArray") -> Any:
         if not variable.ndim:
@@ -60,17 +61,13 @@ def _record(result: "xr.Dataset") -> dict[str, Any]:
         return {part[variable.dims[0]].item(): keyed(part) for part in variable}
 
     fit = {str(name): keyed(variable) for name, variable in result.drop_dims("measurement").data_vars.items()}
-    measured = [name for name, variable in result.data_vars.items() if "measurement" in variable.dims]
-    return {"line": result.attrs["line"], **fit, "measurements": records(result[measured])}
+    return {"line": result.attrs["line"], **fit, "measurements": records(measurements_of(result))}
 
 
 def _print(result: "xr.Dataset") -> None:
-    rows: list[list[Any]] = [["parameter", "value", "standard error", "units"]]
-    for name in result["parameter"].to_numpy().tolist():
-        own = result.sel(parameter=name)
-        error = "held at 0" if own["at_bound"] else number(own["standard_error"].item(), 3)
-        rows.append([name, result[name].item(), error, result[name].attrs["units"]])
-    print(table(rows, left=(0, 3)))
+    from jelsjax.analysis.calibrate import parameter_rows
+
+    print(table(parameter_rows(result), left=(0, 3)))
     for amount in result["curve"].to_numpy().tolist():
         own = result.sel(curve=amount).dropna("measurement", subset=[amount])
         least, greatest = (number(own[end].item()) for end in ("least_rate", "greatest_rate"))

@@ -18,11 +18,12 @@ def run(arguments: argparse.Namespace) -> int:
     from jelsjax.cli import policies
     from jelsjax.scenarios.single import price_scenario
 
-    _, cycles, results = price_scenario(
+    values, cycles, results = price_scenario(
         arguments.scenario, cycle=arguments.cycle, **options.inputs_and_policy(arguments)
     )
     if arguments.json:
         policies.print_records(cycles, results)
     else:
-        policies.print_table(policies.policy_rows(cycles, results), policies.flag_notes(cycles, results))
+        rows = policies.policy_rows(cycles, results, values.annotations)
+        policies.print_table(rows, policies.flag_notes(cycles, results))
     return 0

@@ -4,7 +4,7 @@ import argparse
 
 import jelsjax
 from jelsjax.cli import options
-from jelsjax.cli.printing import print_json, table
+from jelsjax.cli.printing import print_json, table, unit_rows
 from jelsjax.vocabulary.formatting import number
 from jelsjax.vocabulary.parameters import DECISIONS
 
@@ -31,5 +31,6 @@ def run(arguments: argparse.Namespace) -> int:
     for cycle in result["cycle"].to_numpy():
         cells = result.sel(cycle=cycle).dropna("max_emissions", subset=["cost"])
         print(f"The {cycle} cycle: no policy emits less than {number(cells['least_emissions'].item())}")
-        print(table([names, *zip(*(cells[name].to_numpy() for name in names), strict=True)], left=()), end="\n\n")
+        rows = zip(*(cells[name].to_numpy() for name in names), strict=True)
+        print(table([names, *unit_rows(result, names), *rows], left=()), end="\n\n")
     return 0

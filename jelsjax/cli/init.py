@@ -13,7 +13,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         default="example1",
         metavar="PRESET",
-        help="a scenario: example1 (default), jaber or market; or study",
+        help="a scenario: example1 (default), blank, jaber or market; or study",
     )
 
 

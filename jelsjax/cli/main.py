@@ -32,6 +32,7 @@ COMMANDS = {
     "switches": "find where the best policy changes along one parameter",
     "frontier": "trace the least cost under each hard emission limit",
     "regret": "price one policy over a whole study, or find the best one",
+    "coordinate": "compare the joint policy with a buyer who orders for itself",
     "surface": "map the cost landscape of one scenario",
     "plot": "draw a result",
     "report": "write a result up as one HTML page",

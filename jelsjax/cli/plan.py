@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import jelsjax
 from jelsjax.cli import options
-from jelsjax.cli.printing import print_json, table
+from jelsjax.cli.printing import print_json, table, unit_rows
 from jelsjax.vocabulary.formatting import number
 from jelsjax.vocabulary.parameters import DECISIONS
 
@@ -50,9 +50,10 @@ def _print(plan: "xr.Dataset") -> None:
             *([words(plan["status"])] * (names is groups[0])),
             *(plan[name].to_numpy() for name in names),
         ]
-        print(table([("cycle", *["status"] * (names is groups[0]), *names), *zip(*columns, strict=True)]), end="\n\n")
+        header = ("cycle", *["status"] * (names is groups[0]), *names)
+        print(table([header, *unit_rows(plan, header), *zip(*columns, strict=True)]), end="\n\n")
     shipments = plan[["departure", "arrival"]].reset_coords(drop=True).to_dataframe().dropna().reset_index()
-    print(table([list(shipments), *shipments.to_numpy()]), end="\n\n")
+    print(table([list(shipments), *unit_rows(plan, shipments), *shipments.to_numpy()]), end="\n\n")
     cost, emitted = (number(plan[name].item()) for name in ("total_cost", "total_emissions"))
     print(f"In total the plan costs {cost} and emits {emitted}.")
     print("cost and emissions are per unit time; cycle_cost and cycle_emissions are for the whole cycle.")

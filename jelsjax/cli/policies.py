@@ -10,6 +10,7 @@ import numpy as np
 
 from jelsjax.cli.printing import plain, table
 from jelsjax.model.types import Policy
+from jelsjax.scenarios.annotations import Annotations
 from jelsjax.scenarios.cells import Results, policy_of, price_cells
 from jelsjax.scenarios.inputs import Values
 from jelsjax.vocabulary.formatting import number
@@ -30,7 +31,7 @@ def rows_of(results: Results, labels: dict[str, str]) -> list[list[Any]]:
     return [[f"  {label}", *results[name]] for name, label in labels.items()]
 
 
-def policy_rows(cycles: np.ndarray, results: Results) -> list[list[Any]]:
+def policy_rows(cycles: np.ndarray, results: Results, annotations: Annotations) -> list[list[Any]]:
     """The rows of a table with one column for each cycle."""
     head = [["", *cycles], ["status", *_cells(results, "status")]]
     if np.isnan(results["cost"]).all():
@@ -39,12 +40,12 @@ def policy_rows(cycles: np.ndarray, results: Results) -> list[list[Any]]:
     return [
         *head,
         *([""], ["Policy"], ["  production_used", *_cells(results, "production_used")]),
-        *rows_of(results, {name: name for name in (*DECISIONS, "trucks", "ltl_units")}),
-        *([""], ["Cost per unit time", *results["cost"]]),
+        *rows_of(results, annotations.headings(*DECISIONS, "trucks", "ltl_units")),
+        *([""], [annotations.heading("Cost per unit time", RESULTS["cost"].units), *results["cost"]]),
         *rows_of(results, {name: words for name, words in COST_PARTS.items() if name not in unused}),
         *([""], ["Who pays"]),
         *rows_of(results, {"buyer_cost": "the buyer", "vendor_cost": "the vendor"}),
-        *([""], ["Emissions per unit time", *results["emissions"]]),
+        *([""], [annotations.heading("Emissions per unit time", RESULTS["emissions"].units), *results["emissions"]]),
         *rows_of(results, EMISSION_PARTS),
     ]
 

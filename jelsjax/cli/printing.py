@@ -27,6 +27,14 @@ def table(rows: Iterable[Sequence[Any]], left: Sequence[int] = (0,)) -> str:
     return "\n".join(map(line, cells))
 
 
+def unit_rows(result: "xr.Dataset", names: Iterable[str]) -> list[list[str]]:
+    """A row with the units of these columns, to go under their names, if the user has words for units."""
+    from jelsjax.scenarios.annotations import Annotations
+
+    units = (result[name].attrs.get("units", "1") if name in result.variables else "1" for name in names)
+    return [["" if unit == "1" else unit for unit in units]] if Annotations.of_result(result).units else []
+
+
 def records(dataset: "xr.Dataset") -> list[dict[str, Any]]:
     """Return one plain object for each row of a Dataset. Further dimensions nest, keyed by their labels."""
     from jelsjax.results.datasets import row_sizes, words

@@ -45,6 +45,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _print_cycle(cell: "xr.Dataset", asked: list[str] | None) -> None:
+    from jelsjax.scenarios.annotations import Annotations
+
     print(f"The {cell['cycle'].item()} cycle")
     if cell["cost"].isnull():
         print("has no feasible policy.\n")
@@ -52,11 +54,16 @@ def _print_cycle(cell: "xr.Dataset", asked: list[str] | None) -> None:
     slopes, elasticities = cell["derivative"].sel(output="cost").to_pandas(), cell["elasticity"].to_pandas()
     ranked = elasticities.loc["cost"].abs().sort_values(ascending=False, kind="stable").index
     moving = [name for name in ranked if asked or slopes[name] or elasticities[name].abs().max() > 1e-12]
+    headings = Annotations.of_result(cell).headings("cost", *moving)
     rows = [
-        [name, slopes[name], *(f"{round(e, 4) + 0.0:.4f}" if e == e else "-" for e in elasticities[name])]
+        [headings[name], slopes[name], *(f"{round(e, 4) + 0.0:.4f}" if e == e else "-" for e in elasticities[name])]
         for name in moving
     ]
-    print(table([["", "d cost", "elasticity of"], ["parameter", "/ d parameter", *elasticities.index], *rows]))
+    print(
+        table(
+            [["", f"d {headings['cost']}", "elasticity of"], ["parameter", "/ d parameter", *elasticities.index], *rows]
+        )
+    )
     prices = cell["shadow_price"][cell["active"].to_numpy()]
     if prices.size:
         print("\nShadow prices: the cost saved by one more unit of each limit")

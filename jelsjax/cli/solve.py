@@ -31,7 +31,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         policies.print_records(cycles, results)
         return int(missing.any())
-    rows = policies.policy_rows(cycles, results)
+    rows = policies.policy_rows(cycles, results, values.annotations)
     notes = [policies.flag_notes(cycles, results) + policies.rounding_notes(values, cycles, results)]
     if arguments.method == "exact" and not missing.all():
         paper = solve_cells(values, cycles, method="paper")
@@ -41,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
             pointer = f"No policy of Alamri (2023) is shown, since {REASONS['procedure_has_no_capacity']}."
         else:
             rows += [[""], ["The procedure of Alamri (2023) would choose"]]
-            rows += policies.rows_of(paper, {name: name for name in (*DECISIONS, "cost")})
+            rows += policies.rows_of(paper, values.annotations.headings(*DECISIONS, "cost"))
             if paper["reason"].any():
                 rows.append(["  feasible", *("no" if reason else "yes" for reason in paper["reason"])])
         notes = [policies.holding_notes(cycles, results), *notes, [pointer]]

@@ -4,7 +4,7 @@ import argparse
 
 import jelsjax
 from jelsjax.cli import options
-from jelsjax.cli.printing import print_json, table
+from jelsjax.cli.printing import print_json, table, unit_rows
 
 EXAMPLE = "jelsjax switches --parameter wear_cost_green --start 0 --stop 0.02 --figure results/switches.png"
 
@@ -32,12 +32,9 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         print_json(found)
     elif found.sizes["switch"]:
-        print(
-            table(
-                [("cycle", arguments.parameter, "what changes", "from", "to"), *found.to_pandas().to_numpy()],
-                left=(0, 2, 3, 4),
-            )
-        )
+        header = ("cycle", arguments.parameter, "what changes", "from", "to")
+        rows = [header, *unit_rows(found, map(str, found.data_vars)), *found.to_pandas().to_numpy()]
+        print(table(rows, left=(0, 2, 3, 4)))
     else:
         print(f"Nothing switches for {arguments.parameter} from {arguments.start:g} to {arguments.stop:g}.")
     return 0

@@ -50,20 +50,19 @@ def base_layers(document: Any, where: str) -> list[Mapping[str, Any]]:
     return [read_preset(document.get("preset", "example1")), parameters]
 
 
-def read_scenario(source: PathLike, options: FileOptions) -> list[Mapping[str, Any]]:
-    """Return the layers of input values that a preset's name or a file gives."""
+def read_scenario(source: PathLike, options: FileOptions) -> Mapping[str, Any]:
+    """Return what a preset's name or a file gives, laid out like a scenario file."""
     path = expanded(source)
     if not path.suffix and not path.is_file():
         if source not in PRESETS:
             raise InputError(f"there is no file {path}, and it is an {unknown('preset', str(source), PRESETS)}")
-        return [read_preset(str(source))]
+        return {"preset": str(source)}
     if is_toml(path):
         document = read_toml(path, options.encoding)
-        layers = base_layers(document, str(path))
-        if ignored := [key for key in document if key not in SCENARIO_KEYS]:
+        if ignored := [key for key in document if key in STUDY_KEYS and key not in SCENARIO_KEYS]:
             log.warning("%s is a study. Only its base scenario is used here, not %s.", path.name, ", ".join(ignored))
-        return layers
-    return [read_one_row(path, options)]
+        return document
+    return {"parameters": read_one_row(path, options)}
 
 
 def read_one_row(source: Any, options: FileOptions) -> dict[str, Any]:

@@ -87,6 +87,7 @@ ANALYSIS_RESULTS = {
     for key, names in {
         "regret": "regret relative_regret optimal_cost",
         "abatement_cost": "abatement_cost least_emissions",
+        "payment_min": "saving co2_saving buyer_gain vendor_gain payment_min payment_max discount_min discount_max",
         "elasticity": "derivative elasticity shadow_price active switch_margin near_switch",
         "cycle_cost": """start end restart_delay production_start production_end overlaps cycle_cost cycle_emissions
             total_cost total_emissions departure arrival time vendor_stock buyer_stock""",
@@ -119,6 +120,9 @@ def earlier_results(header: list[str], rows: list[list[Cell]]) -> EarlierResults
     if coded:
         computed |= {place for place, name in enumerate(header) if name in _COUNTERS}
         repeating = {header.index(dim) for dims in _REPEATING if set(dims) <= set(header) for dim in dims}
+    if {"arrangement", "payment_min"} <= set(header):
+        computed.add(header.index("arrangement"))
+        repeating.add(header.index("arrangement"))
     stems = [name.partition("[")[0] for name in header]
     added = {name for key, names in ANALYSIS_RESULTS.items() if key in stems for name in names}
     computed |= {place for place, stem in enumerate(stems) if stem in added and (coded or place > min(results))}

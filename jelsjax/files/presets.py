@@ -7,9 +7,22 @@ from jelsjax.files.text import read_toml
 from jelsjax.vocabulary.errors import choose
 from jelsjax.vocabulary.keywords import documented
 from jelsjax.vocabulary.parameters import DEFAULTS, describe
+from jelsjax.vocabulary.topics import TOPICS, topic_of
 
-PRESETS = ("example1", "jaber", "market")
+PRESETS = ("example1", "blank", "jaber", "market")
 TEMPLATES = (*PRESETS, "study")
+
+#: What the blank preset must be given, each with the words for it.
+REQUIRED = {"demand": "demand", "rate_max": "rate_max (or a fixed production_rate)"}
+
+_UNITS = """\
+# [units]                             # your words on tables and figures; nothing is converted
+# time = "year"
+# money = "EUR"
+# items = "pallets"
+# co2 = "t"
+
+"""
 
 
 def _file(name: str) -> Any:
@@ -29,7 +42,7 @@ def init(preset: str = "example1") -> str:
     Parameters
     ----------
     preset
-        A preset's name, for a scenario with every parameter, or "study".
+        A preset's name, for a scenario with every parameter by topic, or "study". "blank" assumes nothing.
 
     Returns
     -------
@@ -43,12 +56,21 @@ def init(preset: str = "example1") -> str:
     text = _file(choose("preset", preset, TEMPLATES)).read_text(encoding="utf-8")
     if preset not in PRESETS:
         return text
-    lines = [text.partition("[parameters]")[0] + "[parameters]"]
-    for name, value in (DEFAULTS | read_preset(preset)).items():
-        declared = describe(name)
-        shown = f'"{value}"' if isinstance(value, str) else f"{value:.15g}"
-        units = "hybrid, regular, green or best" if declared.valid is None else declared.units.removeprefix("1")
-        comment = declared.meaning + f" [{units}]" * bool(units) + f", {declared.symbol}" * bool(declared.symbol)
-        lines.append(f"{f'{name} = {shown}':<38}# {comment}")
+    values = DEFAULTS | read_preset(preset) | (dict.fromkeys(REQUIRED) if preset == "blank" else {})
+    lines = [text.partition("\n[parameters]")[0], _UNITS + "[parameters]"]
+    for topic, first in TOPICS.items():
+        names = dict.fromkeys([*first, *(name for name in values if topic_of(name) == topic)])
+        lines += ["", f"# {topic}", *(_entry(name, values[name]) for name in names)]
     # Plain ASCII survives a shell's redirection on every platform.
     return "\n".join(lines).replace("²", "^2").replace("³", "^3").replace("·", "*") + "\n"
+
+
+def _entry(name: str, value: float | str | None) -> str:
+    """A parameter's line, which is a comment if it is still to be given."""
+    declared = describe(name)
+    units = "hybrid, regular, green or best" if declared.valid is None else declared.units.removeprefix("1")
+    comment = declared.meaning + f" [{units}]" * bool(units) + f", {declared.symbol}" * bool(declared.symbol)
+    if value is None:
+        return f"{f'# {name} =':<38}# REQUIRED: {comment}"
+    shown = f'"{value}"' if isinstance(value, str) else f"{value:.15g}"
+    return f"{f'{name} = {shown}':<38}# {comment}"

@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from jelsjax.plots.lines import broken, finish
-from jelsjax.plots.style import PALETTE, canvas, headline, label, legend
+from jelsjax.plots.style import PALETTE, canvas, headline, label, legend, text
 from jelsjax.plots.views import View
+from jelsjax.scenarios.annotations import Annotations
 
 
 def stock(plan: xr.Dataset, ax: Axes | None, span: tuple[float, float] | None = None) -> Figure:
@@ -20,7 +21,7 @@ def stock(plan: xr.Dataset, ax: Axes | None, span: tuple[float, float] | None = 
     entries: dict[str, Any] = {}
     for panel, name, shade in ((vendor, "vendor", PALETTE[0]), (buyer, "buyer", PALETTE[2])):
         (entries[name],) = panel.plot(time, plan[f"{name}_stock"], color=shade)
-        panel.set_ylabel("stock [items]" if ax else f"{name}'s stock [items]")
+        panel.set_ylabel(label(plan[f"{name}_stock"], "stock" if ax else f"{name}'s stock"))
         panel.axhline(0, color="black", lw=0.6)
         for start in plan["start"].dropna("cycle")[1:]:
             entries["a cycle starts"] = panel.axvline(start, color="#5a5a5a", ls=":", lw=1)
@@ -29,7 +30,7 @@ def stock(plan: xr.Dataset, ax: Axes | None, span: tuple[float, float] | None = 
         entries["backorders"] = buyer.fill_between(time, np.minimum(net, 0), color=PALETTE[5], alpha=0.6, lw=0)
     for run in zip(plan["production_start"].dropna("cycle"), plan["production_end"].dropna("cycle"), strict=True):
         entries["production runs"] = vendor.axvspan(*run, color=PALETTE[4], alpha=0.2, lw=0)
-    buyer.set_xlabel("time")
+    buyer.set_xlabel(text(Annotations.of_result(plan).heading("time", "time")))
     if span:
         buyer.set_xlim(*span)
     legend(figure, ax, entries)
@@ -60,7 +61,10 @@ def switch_points(switches: xr.Dataset, ax: Axes | None) -> Figure:
                 place = {"transform": panel.get_xaxis_transform(), "rotation": 90, "ha": "right", "va": "top"}
                 panel.text(value, 0.99, f"{quantity} {before} → {after}", fontsize="x-small", **place)
                 last = value
-        panel.set(xlabel=label(switches["point"].rename(switches.attrs["parameter"])), ylabel="best cost [money/time]")
+        panel.set(
+            xlabel=label(switches["point"].rename(switches.attrs["parameter"])),
+            ylabel=label(switches["mode_cost"], "best cost"),
+        )
     finish(axes, ax)
     legend(figure, ax, entries, "production")
     return figure

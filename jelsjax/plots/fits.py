@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from jelsjax.analysis.calibrate import terms_of
 from jelsjax.analysis.fitting import design
-from jelsjax.plots.style import PALETTE, canvas, headline, label, legend, text
+from jelsjax.plots.style import PALETTE, canvas, headline, label, legend
 
 _MEASURED, _FITTED = PALETTE[0], PALETTE[5]
 
@@ -38,7 +38,7 @@ def fitted_curves(result: xr.Dataset, ax: Axes | None) -> Figure:
         if np.isfinite(error).all():
             band = panel.fill_between(along, curve - 2 * error, curve + 2 * error, color=_FITTED, alpha=0.2, lw=0)
             entries["± 2 standard errors"] = band
-        panel.set_ylabel(f"{amount} [{text(result[amount].attrs['units'])}]")
+        panel.set_ylabel(label(result[amount], amount))
         for residuals in below:
             residuals.axhline(0, color=_FITTED, lw=0.8)
             residuals.scatter(rates, result[f"{amount}_residual"], **dots)

@@ -72,7 +72,9 @@ def panels(surface: xr.Dataset, ax: Axes | None) -> Figure:
                 entries["cap and penalty limits"] = Line2D([], [], **_LIMIT)
         entries |= paint_missing(panel, x, y, values_of(cells, "status", *_GRID)) | _marks(panel, surface, cells)
     finish(axes, ax)
-    figure.colorbar(mesh, ax=list(axes.flat), label="cost at the best lot [money/time]", extend="max", aspect=35)
+    figure.colorbar(
+        mesh, ax=list(axes.flat), label=label(surface["cost"], "cost at the best lot"), extend="max", aspect=35
+    )
     legend(figure, ax, entries, below=True)
     headline(figure, ax, view.title)
     return figure

@@ -123,7 +123,7 @@ def stacked(view: View, total: str, x: str, ax: Axes | None) -> Figure:
         (entries["total"],) = panel.plot(
             places, ends.sum(axis=0) + 0 * values_of(cells, name, dim), "k.", ms=7 if along.size <= 12 else 3
         )
-        panel.set_ylabel(f"{total} [{RESULTS[total].units}]")
+        panel.set_ylabel(label(cells[name], total))
         missing |= mark_missing(panel, places, cells["status"].to_numpy())
     finish(axes, ax)
     legend(figure, ax, dict(reversed(entries.items())) | missing)

@@ -7,8 +7,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from jelsjax.analysis.coordinate import COMPARISONS
+from jelsjax.analysis.verdict import scenarios_of
 from jelsjax.files.text import PathLike
 from jelsjax.plots import bars, curves, landscape, views
+from jelsjax.plots.arrangements import who_pays
 from jelsjax.plots.choice import Request, draw_cells
 from jelsjax.plots.fits import fitted_curves
 from jelsjax.plots.rule_boxes import rule_boxes
@@ -20,7 +23,7 @@ from jelsjax.results.paths import FIGURE_FORMATS, check_output
 from jelsjax.vocabulary.errors import InputError, choose, log
 from jelsjax.vocabulary.keywords import documented
 
-_DEFAULT_VARIABLES = {"regret": "regret", "verify": "convex"}
+_DEFAULT_VARIABLES = {"regret": "regret", "verify": "convex", "coordinate": "saving"}
 
 
 @documented
@@ -103,6 +106,11 @@ def draw(result: xr.Dataset, asked: Request) -> Figure:
         return _by_parameter(result, asked)
     if "status" not in result:
         raise InputError(f"this result of `{made_by}` has no cells to draw.")
+    if made_by == "coordinate" and "arrangement" in result.dims:
+        if asked == Request(ax=ax) and (scenarios := scenarios_of(result)):
+            return who_pays(scenarios, ax)
+        if (asked.variable or "saving") in COMPARISONS and "arrangement" not in asked[:-1]:
+            result = result.sel(arrangement="joint")
     if made_by == "frontier":
         asked = asked._replace(kind=asked.kind or "line", x=asked.x or "max_emissions")
     return draw_cells(result, asked, _DEFAULT_VARIABLES.get(made_by, "cost"))

@@ -86,9 +86,10 @@ def name_of(array: xr.DataArray) -> str:
     return text(name if is_input(name) or name in RESULTS else array.attrs.get("long_name", name))
 
 
-def label(array: xr.DataArray) -> str:
-    units = array.attrs.get("units", "1")
-    return name_of(array) if units == "1" else f"{name_of(array)} [{text(units)}]"
+def label(array: xr.DataArray, name: str = "") -> str:
+    """An axis's words: the array's name, or another, and its units."""
+    name, units = name or name_of(array), array.attrs.get("units", "1")
+    return name if units == "1" else f"{name} [{text(units)}]"
 
 
 def headline(figure: Figure, ax: Axes | None, title: str) -> None:

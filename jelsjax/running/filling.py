@@ -1,10 +1,11 @@
 """Fill a store with a study's chunks, after finding out which of them it already holds."""
 
 import contextlib
+import json
 from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ from jelsjax.running.job import Job
 from jelsjax.running.receipts import ChunkFiles, Receipt
 from jelsjax.running.scheduling import as_completed, pool_of
 from jelsjax.running.work import Task
+from jelsjax.scenarios.annotations import Annotations
 from jelsjax.vocabulary.errors import log
 
 #: A system writes a file to its disk within this many seconds, so a power cut can harm none that is older.
@@ -58,6 +60,7 @@ def carry_on(job: Job, store: Store, output: Place) -> Store:
     was_complete = store.attrs["complete"]
     store.make_folders(CHECKSUMS)
     _mend_coordinates(job, store)
+    _relabel(job, store)
     progress = _survey(job, store)
     missing = np.flatnonzero(~progress.done).tolist()
     if was_complete and not missing and not progress.doubtful:
@@ -113,6 +116,16 @@ def _mend_coordinates(job: Job, store: Store) -> None:
                 continue
         log.warning("The coordinate %s of %s is damaged or was changed, so it is written again.", name, store.place)
         store.write_values(job.blank, name)
+
+
+def _relabel(job: Job, store: Store) -> None:
+    """Annotations change no number, so a store takes those of the latest run."""
+    then, now = json.loads(store.attrs["study"]), Annotations.of(job.study.document)
+    if Annotations.of(then) != now:
+        store.attrs["study"] = json.dumps(then | asdict(now))
+        for name, variable in job.blank.variables.items():
+            if "units" in variable.attrs:
+                store.attrs_of(str(name))["units"] = variable.attrs["units"]
 
 
 def same_values(first: np.ndarray, second: np.ndarray) -> bool:

@@ -13,6 +13,7 @@ from jelsjax.running.job import Job
 from jelsjax.running.options import Run
 from jelsjax.running.scheduling import as_completed, pool_of
 from jelsjax.running.storing import run_to_output
+from jelsjax.running.uncovered import point_out_uncovered_cells
 from jelsjax.running.work import Computation, Task
 from jelsjax.solver.batch import BATCH
 from jelsjax.studies.study import Study
@@ -57,6 +58,7 @@ def _in_memory(job: Job) -> xr.Dataset:
             for name in job.later:
                 variable = result.variables[name]
                 variable.data[tuple(task.region.get(str(dim), slice(None)) for dim in variable.dims)] = arrays[name]
+    point_out_uncovered_cells(job.study, result)
     return result.assign_attrs(complete=1, summary=summary_text(count_cells(result)), checksum=checksum_of(result))
 
 

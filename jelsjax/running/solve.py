@@ -1,6 +1,6 @@
 """Solve one scenario, or price a policy in it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import xarray as xr
@@ -26,6 +26,7 @@ def solve(
     cycle: str | Sequence[str] = DEFAULT_CYCLES,
     method: str = "exact",
     gap: float = DEFAULT_GAP,
+    units: Mapping[str, str] | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -62,6 +63,7 @@ def evaluate(
     lot_size: float,
     production_rate: float,
     green_share: float,
+    units: Mapping[str, str] | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -94,4 +96,5 @@ def _labelled(outcome: Outcome, kind: str, **settings: Any) -> xr.Dataset:
     values, cycles, results = outcome
     dims = ("cycle",) * cycles.ndim
     attrs = dataset_attrs(kind, values, **settings)
-    return to_dataset({name: results[name] for name in RESULTS}, dims, {"cycle": (dims, cycles)}, attrs)
+    result = to_dataset({name: results[name] for name in RESULTS}, dims, {"cycle": (dims, cycles)}, attrs)
+    return values.annotations.label(result)

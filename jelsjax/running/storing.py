@@ -24,6 +24,8 @@ from jelsjax.results.store import Store, discard, read_attrs
 from jelsjax.running import earlier
 from jelsjax.running.filling import carry_on, fill_new, same_values
 from jelsjax.running.job import Job
+from jelsjax.running.uncovered import point_out_uncovered_cells
+from jelsjax.scenarios.annotations import Annotations
 from jelsjax.studies.from_result import StoredSample
 from jelsjax.vocabulary.errors import InputError, log
 
@@ -45,7 +47,9 @@ def run_to_output(job: Job, output: Place) -> xr.Dataset:
 
 def _to_store(job: Job, output: Place) -> xr.Dataset:
     job = _as_begun(job, output)
-    return xr.Dataset(attrs=_filled(job, output, output, _holds(job, output, job.run.overwrite)))
+    attrs = _filled(job, output, output, _holds(job, output, job.run.overwrite))
+    point_out_uncovered_cells(job.study, output)
+    return xr.Dataset(attrs=attrs)
 
 
 def _to_file(job: Job, output: Place) -> xr.Dataset:
@@ -58,11 +62,17 @@ def _to_file(job: Job, output: Place) -> xr.Dataset:
     if _holds(job, output, overwrite) and not job.is_read_back:
         log.info("%s already holds this study.", output)
         discard(partial)
-        return xr.Dataset(attrs={**job.blank.attrs, **(recorded(output) or {}), "complete": 1})
+        held = xr.Dataset(attrs={**job.blank.attrs, **(recorded(output) or {}), "complete": 1})
+        is_whole = format_of(output) in WHOLE_FORMATS
+        if is_whole and Annotations.of_result(held).units != Annotations.of_result(job.blank).units:
+            log.warning("%s keeps the words for units that it was written with. --overwrite gives it yours.", output)
+        point_out_uncovered_cells(job.study, output if is_whole else None)
+        return held
     attrs = _filled(job, partial, output, resume)
     with opened(partial) as finished:
         export(finished, output, threads=job.run.cores)
         remember(output, attrs)
+        point_out_uncovered_cells(job.study, finished)
         result = finished.compute() if job.is_read_back else xr.Dataset(attrs=attrs)
     discard(partial)
     return result

@@ -25,6 +25,7 @@ def sweep(
     title: str | None = None,
     preset: str | None = None,
     parameters: Section = None,
+    units: Section = None,
     grid: Section = None,
     sample: Section = None,
     table: TableSource | None = None,

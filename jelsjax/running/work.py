@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from jelsjax.results.datasets import variable_attrs
+from jelsjax.scenarios.annotations import Annotations
 from jelsjax.scenarios.cells import Results
 from jelsjax.studies.axes import Listed
 from jelsjax.studies.samples import Sample
@@ -83,7 +84,7 @@ def template(study: Study, computation: Computation) -> tuple[xr.Dataset, list[s
         for name, v in computation.variables.items()
         if name not in coords
     }
-    return xr.Dataset(variables, coords), [*drawn, *variables]
+    return Annotations.of(study.document).label(xr.Dataset(variables, coords)), [*drawn, *variables]
 
 
 def _bounds_of(decision: str, study: Study) -> dict[str, Any]:

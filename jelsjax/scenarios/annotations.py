@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, Any
 from jelsjax.files.documents import check_keys
 from jelsjax.scenarios.inputs import Values
 from jelsjax.vocabulary.errors import InputError
-from jelsjax.vocabulary.parameters import PARAMETERS
+from jelsjax.vocabulary.parameters import PARAMETERS, describe
 from jelsjax.vocabulary.rate_curves import RATE_CURVES
+from jelsjax.vocabulary.results import RESULTS
 from jelsjax.vocabulary.units import UNIT_KEYS, in_words, with_unit
 
 if TYPE_CHECKING:
@@ -69,11 +70,16 @@ class Annotations:
                 covered[key] = ANY_RATE
         return replace(self, rates_covered=covered)
 
-    def unit(self, declared: str) -> str:
-        return in_words(declared, self.units)
+    def attrs(self) -> dict[str, str]:
+        """The attributes by which a result that is no study's records them."""
+        return {"annotations": json.dumps(sections)} if (sections := self.sections()) else {}
 
     def heading(self, name: str, declared: str) -> str:
         return with_unit(name, declared, self.units)
+
+    def headings(self, *names: str) -> dict[str, str]:
+        """The heading of each of these results or inputs."""
+        return {name: self.heading(name, (RESULTS.get(name) or describe(name)).units) for name in names}
 
     def label(self, result: "xr.Dataset") -> "xr.Dataset":
         """Record these in a new result, and put its declared units in the user's words."""
@@ -81,8 +87,7 @@ class Annotations:
             if "units" in variable.attrs:
                 unit = in_words(variable.attrs["units"], self.units)
                 variable.attrs = {**variable.attrs, "units": unit.removesuffix("s") if unit in _SPANS else unit}
-        if sections := self.sections():
-            result.attrs["annotations"] = json.dumps(sections)
+        result.attrs |= self.attrs()
         return result
 
 

@@ -6,14 +6,18 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from jelsjax.files.documents import base_layers, read_one_row, read_scenario
+from jelsjax.files.documents import SCENARIO_KEYS, read_one_row, read_scenario
 from jelsjax.files.text import FileOptions
 from jelsjax.model.types import Policy, Scenario
+from jelsjax.scenarios.base import Base, read_base
+from jelsjax.scenarios.blank import LOT_NEEDS, check_given, missing
 from jelsjax.scenarios.cells import Results, price_cells, solve_cells
+from jelsjax.scenarios.coverage import point_out_uncovered
 from jelsjax.scenarios.inputs import Values, build, check_value, check_values
 from jelsjax.vocabulary.errors import InputError, choose_word, log
+from jelsjax.vocabulary.formatting import listed
 from jelsjax.vocabulary.keywords import documented
-from jelsjax.vocabulary.parameters import CYCLES, DEFAULT_GAP, DEFAULTS
+from jelsjax.vocabulary.parameters import ALIASES, CYCLES, DEFAULT_GAP, DEFAULTS
 from jelsjax.vocabulary.results import REASONS, WORDS, Status
 
 #: A scenario file, a preset's name, a mapping of input names to values, or None for Example 1.
@@ -23,35 +27,53 @@ Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | None
 class Outcome(NamedTuple):
     """A scenario by name, its cycles, and the results in each."""
 
-    values: dict[str, Any]
+    values: Base
     cycles: np.ndarray
     results: Results
 
 
-def load_values(
-    source: Source, /, sheet: str | None = None, decimal: str | None = None, encoding: str | None = None, **changes: Any
-) -> dict[str, Any]:
-    """Return one checked scenario by name: Example 1, then the source, then the changes."""
-    layers: list[Values]
+def read_values(
+    source: Source,
+    /,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    units: Mapping[str, str] | None = None,
+    **changes: Any,
+) -> Base:
+    """Return one scenario by name: its preset, then the source, then the changes. A blank one may be unfinished."""
+    options, where = FileOptions(sheet, decimal, encoding), "the scenario"
     if source is None or isinstance(source, Mapping):
-        layers = base_layers(source, "the scenario") if source and "parameters" in source else [source or {}]
+        document = source if source and not source.keys().isdisjoint(SCENARIO_KEYS) else {"parameters": source or {}}
     elif isinstance(source, str | os.PathLike):
-        layers = read_scenario(source, FileOptions(sheet, decimal, encoding))
+        document, where = read_scenario(source, options), str(source)
     elif hasattr(source, "columns") or hasattr(source, "to_frame"):
-        layers = [read_one_row(source, FileOptions(sheet, decimal, encoding))]
+        document = {"parameters": read_one_row(source, options)}
     else:
         raise InputError(f"a scenario is a file, a preset's name, a DataFrame or a mapping of names, not {source!r}.")
-    values = check_values(*layers, changes)
+    base = read_base(document, where, changes, units)
     if source is None:
         log.info("The scenario is Example 1 of Alamri (2023)%s.", ", with your changes" if changes else "")
-    elif DEFAULTS.keys() - {name for layer in layers for name in layer}:
+    elif base.annotations.preset != "blank" and DEFAULTS.keys() - document.get("parameters", {}).keys():
         log.info("Parameters that the scenario leaves out are Example 1's.")
-    return values
+    return base
+
+
+def load_values(source: Source, supplied: Values | None = None, /, **keywords: Any) -> Base:
+    """As `read_values`, finished and checked. What the caller has `supplied` serves where a blank start has nothing."""
+    base = read_values(source, **keywords)
+    parts = {part: value for name, value in (supplied or {}).items() for part in ALIASES.get(name, (name,))}
+    base.update({name: check_value(name, parts[name]) for name in missing(base) if name in parts})
+    check_given(base, parts)
+    check_values(base)
+    return base
 
 
 def scenario_keywords(arguments: Mapping[str, Any]) -> dict[str, Any]:
     """Pick from a public function's arguments those that `load_values` takes."""
-    return {name: arguments[name] for name in FileOptions._fields} | arguments["changes"]
+    return {name: arguments[name] for name in (*FileOptions._fields, "units") if name in arguments} | arguments[
+        "changes"
+    ]
 
 
 def check_cycles(cycle: Any) -> np.ndarray:
@@ -67,8 +89,8 @@ def check_cycles(cycle: Any) -> np.ndarray:
 def given_policy(arguments: Mapping[str, Any]) -> Policy | None:
     """Pick the four decisions from a public function's arguments. They are given all together or not at all."""
     given = {name: arguments[name] for name in Policy._fields if arguments[name] is not None}
-    if given and (missing := [name for name in Policy._fields if name not in given]):
-        raise InputError(f"a policy has four decisions, and this one lacks {' and '.join(missing)}.")
+    if given and (lacking := [name for name in Policy._fields if name not in given]):
+        raise InputError(f"a policy has four decisions, and this one lacks {' and '.join(lacking)}.")
     return Policy(*map(check_value, given, given.values())) if given else None
 
 
@@ -96,7 +118,8 @@ def point_out_idle_lines(outcome: Outcome) -> None:
 def price_scenario(source: Source, *, cycle: Any, **changes: Any) -> Outcome:
     """The four decisions are among the `changes`."""
     policy = Policy(*(check_value(name, changes.pop(name)) for name in Policy._fields))
-    values, cycles = load_values(source, **changes), check_cycles(cycle)
+    supplied = {"production_rate": policy.production_rate, "lot_size": policy.lot_size}
+    values, cycles = load_values(source, supplied, **changes), check_cycles(cycle)
     return _reported(Outcome(values, cycles, price_cells(values, cycles, policy)))
 
 
@@ -145,17 +168,20 @@ def explain(reason: str, values: Values) -> str:
         need = f"after the first cycle needs rate_max of at least {least:.10g} ((1 + rate_margin) × demand)"
     elif reason == "capacity_too_low":
         return f"{REASONS[reason]}: they are {values['rate_max_green']:.10g} and {values['rate_max_regular']:.10g}"
+    elif reason in LOT_NEEDS:
+        return f"{REASONS[reason]}. Give {listed(LOT_NEEDS[reason], 'or')}"
     else:
         return REASONS[reason]
     return f"demand {demand:.10g} {need}, and rate_max is {rate_max:.10g}"
 
 
 def _reported(outcome: Outcome) -> Outcome:
-    """Raise for an invalid cycle, and give a notice for an infeasible one."""
+    """Raise for an invalid cycle, and give a notice for an infeasible one or a curve used outside its rates."""
     values, cycles, results = outcome
     for cycle, status, code in zip(cycles.flat, results["status"].flat, results["reason"].flat, strict=True):
         if status == Status.invalid:
             raise InputError(f"the {cycle} cycle is invalid: {explain(WORDS['reason'][code], values)}.")
         if code:
             log.warning("The %s cycle is infeasible: %s.", cycle, explain(WORDS["reason"][code], values))
+    point_out_uncovered(values.annotations, values, results)
     return outcome

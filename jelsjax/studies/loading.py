@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -14,11 +15,14 @@ from jelsjax.files.names import INPUT_NAMES
 from jelsjax.files.text import URL, FileOptions, expanded, read_toml
 from jelsjax.results.opening import is_stored_result, opened
 from jelsjax.results.places import local_copy, place_of
-from jelsjax.scenarios.inputs import Values, check_value, merge
+from jelsjax.scenarios.annotations import Annotations
+from jelsjax.scenarios.base import read_base
+from jelsjax.scenarios.inputs import Values
 from jelsjax.studies.axes import Axis
 from jelsjax.studies.designs import read_axes
 from jelsjax.studies.from_result import study_of
 from jelsjax.studies.study import Study, assemble
+from jelsjax.studies.supplied import completed
 from jelsjax.studies.table_axis import names_a_file
 from jelsjax.vocabulary.errors import InputError, log
 from jelsjax.vocabulary.parameters import ALIASES
@@ -66,24 +70,27 @@ def point_out_varied(changes: Values, axes: tuple[Axis, ...]) -> None:
 def _read(source: StudySource, settings: dict[str, Any], parameters: Values, reading: FileOptions) -> Study:
     if isinstance(source, xr.Dataset) or (isinstance(source, str | os.PathLike) and is_stored_result(source)):
         with opened(source) as result:
-            return study_of(result, settings, parameters)
+            study = study_of(result, settings, parameters)
+            annotations = Annotations.of_result(result).with_units(settings.get("units")).given({}, parameters)
+        return replace(study, document=study.document | annotations.sections())
     if isinstance(source, str | os.PathLike) and URL.fullmatch(str(source)) and not is_toml(source):
         with local_copy(place := place_of(source)) as table:
             study = _read(table, settings, parameters, reading)
         study.document["table"]["path"] = str(place)
         return study
     document, where = _document(source, reading.encoding)
+    units = settings.pop("units", None)
     document = {**document, **settings}
     if "table" in document:
         document["table"] = _located(document["table"], Path() if "table" in settings else Path(where).parent, reading)
     elif given := [key for key, value in reading._asdict().items() if value is not None and key != "encoding"]:
         raise InputError(f"{' and '.join(given)} can only apply to a table, and the study has none.")
-    layers = [*base_layers(document, where), parameters]
     # Bounds may cross in the base and be set right by an axis, so each cell is judged on its own.
-    base = merge(*({name: check_value(name, value) for name, value in layer.items()} for layer in layers))
+    base = read_base(document, where, parameters, units)
     preset = f"the {document['preset']} preset" if "preset" in document else "Example 1"
     log.info("Parameters that are not given are those of %s.", preset)
-    return assemble(document, base, read_axes(document, base, reading))
+    axes = read_axes(document, base, reading)
+    return assemble(document | base.annotations.sections(), completed(base, axes), axes)
 
 
 def _located(table: Any, folder: Path, reading: FileOptions) -> Any:

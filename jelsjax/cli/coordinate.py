@@ -1,0 +1,54 @@
+"""Compare the joint policy with a buyer who orders for itself: the saving, who gains, and the payments that suit both.
+
+The cycle is subsequent (the default) or classical, as only in these does the buyer's cost depend on the lot alone.
+For a study, every cell is compared and written to --output.
+"""
+
+import argparse
+from typing import TYPE_CHECKING
+
+import jelsjax
+from jelsjax.cli import options
+from jelsjax.cli.printing import print_json, print_summary, table
+from jelsjax.vocabulary.errors import log
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+EXAMPLE = "jelsjax coordinate --set order_cost=50 --figure results/who_pays.png"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_cells(parser, cycle_help="subsequent (default) or classical; may be repeated")
+    options.add_method(parser, default=None)
+    options.add_gap(parser, default=None)
+    options.add_running(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from jelsjax.analysis.verdict import scenarios_of, side_by_side, verdict
+    from jelsjax.cli.outputs import over_cells
+
+    keywords = ("method", "gap", "workers", "scheduler", "threads", "wait", "device")
+    settings = {name: getattr(arguments, name) for name in keywords}
+    with over_cells(arguments, jelsjax.coordinate, **settings, **options.inputs(arguments)) as result:
+        scenarios = scenarios_of(result)
+        if arguments.json:
+            print_json(result)
+        elif scenarios:
+            for both in scenarios:
+                header, rows = side_by_side(both)
+                print(table([header, *rows]), "", *verdict(both), "", sep="\n")
+        else:
+            print_summary(result, arguments.output)
+            print(_ranges(result))
+            if not arguments.output:
+                log.warning("Give --output to keep the comparison in every cell.")
+        return int(any(both["saving"].isnull().any() for both in scenarios))
+
+
+def _ranges(result: "xr.Dataset") -> str:
+    from jelsjax.analysis.summary import summarise
+
+    ranges = summarise(result.sel(arrangement="joint")).ranges
+    return table([("The joint policy", "units", "least", "mean", "greatest"), *ranges], left=(0, 1))
