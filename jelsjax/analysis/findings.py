@@ -95,7 +95,7 @@ def find_rules(result: xr.Dataset, condition: Condition, seed: int = 0) -> dict[
 
 
 def inputs_in(result: xr.Dataset) -> dict[str, xr.Variable]:
-    """The coordinates that rules may use: inputs that vary by themselves, and the labels of those that move together."""
+    """The coordinates that rules may use: unlinked inputs that vary, and the labels of those that move together."""
     cells = set(result["status"].dims)
     inputs = {
         name: variable
