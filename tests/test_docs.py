@@ -37,17 +37,23 @@ def run_line(line, cli):
         assert done.status == 0, f"{line}\n{done.err}"
         if redirected:
             Path(words[-1]).write_text(done.out)
+        return done.out
     else:
         assert LEFT_TO_CI.fullmatch(" ".join(words)), line
+    return ""
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_block_runs(page, cli):
+    printed = ""
     for needs_a_cluster, language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
         if language == "sh":
-            for line in code.splitlines():
-                run_line(line, cli)
+            printed = "".join(run_line(line, cli) for line in code.splitlines())
+        elif language == "text":  # some of the lines that the block before it prints
+            assert [line for line in code.splitlines() if line not in printed.splitlines()] == []
         elif language == "toml":
+            if named := re.match(r"# (\w+\.toml)\b", code):
+                Path(named[1]).write_text(code, encoding="utf-8")
             assert (jelsjax.sweep(tomllib.loads(code))["status"] == 1).any()
         else:
             program = compile(code, page.name, "exec")

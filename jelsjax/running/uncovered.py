@@ -35,7 +35,7 @@ _BLOCK, _MOST_SOLVED, _STRETCHES = 2**19, 4096, 16
 def point_out_uncovered_cells(study: Study, solved: xr.Dataset | Place | None = None) -> None:
     """Give the notices for a study, from its result if that can be read."""
     coverage = Coverage(Annotations.of(study.document))
-    if not coverage.holds_up_to(_top_rate(study.base, varied_inputs(study.axes))):
+    if not coverage.holds_up_to(_top_rate(study.base, {*varied_inputs(study.axes), *study.links.parts})):
         with nullcontext(xr.Dataset()) if solved is None else opened(solved) as result:
             for notice in _counted(coverage, result, study):
                 log.warning("%s", notice)

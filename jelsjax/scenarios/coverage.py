@@ -93,7 +93,7 @@ class Coverage:
             )
         return (
             f"{outside} fitted to ({number(first.low)} to {number(first.high)}). Measure the line there and fit "
-            f"{listed([name for w in group for name in w.curve.parameters])} again, or bound the rate."
+            f"{listed([name for w in group for name in w.curve.parameters])} again, or limit the policy."
         )
 
 

@@ -7,14 +7,14 @@ import numpy as np
 from jelsjax.scenarios.base import Base
 from jelsjax.scenarios.blank import check_given, missing
 from jelsjax.studies.axes import Axis, Listed
+from jelsjax.studies.study import varied_by
 from jelsjax.vocabulary.errors import InputError, log
-from jelsjax.vocabulary.parameters import ALIASES, POSITIVE, is_input
+from jelsjax.vocabulary.parameters import ALIASES, POSITIVE
 
 
 def varied_inputs(axes: Sequence[Axis]) -> set[str]:
     """The parameters that some axis sets, with shorthands spelled out."""
-    names = (name for axis in axes for name in axis.part(slice(0)).coords if is_input(name))
-    return {part for name in names for part in ALIASES.get(name, (name,))}
+    return {name for axis in axes for name in varied_by(axis)}
 
 
 def completed(base: Base, axes: Sequence[Axis]) -> Base:
