@@ -5,15 +5,11 @@ For a study, every cell is compared and written to --output.
 """
 
 import argparse
-from typing import TYPE_CHECKING
 
 import jelsjax
 from jelsjax.cli import options
 from jelsjax.cli.printing import print_json, print_summary, table
 from jelsjax.vocabulary.errors import log
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 EXAMPLE = "jelsjax coordinate --set order_cost=50 --figure results/who_pays.png"
 
@@ -26,7 +22,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from jelsjax.analysis.verdict import scenarios_of, side_by_side, verdict
+    from jelsjax.analysis.verdict import ranges, scenarios_of, side_by_side, verdict
     from jelsjax.cli.outputs import over_cells
 
     keywords = ("method", "gap", "workers", "scheduler", "threads", "wait", "device")
@@ -41,14 +37,7 @@ def run(arguments: argparse.Namespace) -> int:
                 print(table([header, *rows]), "", *verdict(both), "", sep="\n")
         else:
             print_summary(result, arguments.output)
-            print(_ranges(result))
+            print(table([("The joint policy", "units", "least", "mean", "greatest"), *ranges(result)], left=(0, 1)))
             if not arguments.output:
                 log.warning("Give --output to keep the comparison in every cell.")
         return int(any(both["saving"].isnull().any() for both in scenarios))
-
-
-def _ranges(result: "xr.Dataset") -> str:
-    from jelsjax.analysis.summary import summarise
-
-    ranges = summarise(result.sel(arrangement="joint")).ranges
-    return table([("The joint policy", "units", "least", "mean", "greatest"), *ranges], left=(0, 1))

@@ -1,5 +1,7 @@
 """The joint policy against a buyer who leads."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -96,3 +98,11 @@ def test_the_command_says_who_gains(cli):
     assert all(part in said for part in ("saves 625", "(20.00%)", "vendor gains 875", "buyer loses 250"))
     rows = cli("coordinate", "blank", *given, "--json").json()
     assert [(row["arrangement"], round(row["lot_size"])) for row in rows] == [("joint", 400), ("buyer_led", 200)]
+
+
+def test_over_a_study_the_command_gives_the_range_of_each_comparison(cli):
+    Path("a.toml").write_text('preset = "blank"\ngrid = { demand = [1000], setup_cost_regular = [400, 25, -1] }')
+    given = [f"--set={name}={value}" for name, value in BANERJEE.items()]
+    rows = [line.split() for line in cli("coordinate", "a.toml", *given, "--figure", "a.png").out.splitlines()]
+    saving = next(row for row in rows if row[0] == "saving")
+    assert [float(figure) for figure in saving[2:]] == pytest.approx([0, 312.5, 625], abs=1e-6)
