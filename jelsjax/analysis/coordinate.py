@@ -53,6 +53,7 @@ def coordinate(
     title: str | None = None,
     preset: str | None = None,
     parameters: Section = None,
+    linked: Section = None,
     units: Section = None,
     grid: Section = None,
     sample: Section = None,

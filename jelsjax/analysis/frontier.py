@@ -7,11 +7,13 @@ import numpy as np
 import xarray as xr
 
 from jelsjax.results.datasets import dataset_attrs, to_dataset
+from jelsjax.results.linked_values import with_links
 from jelsjax.scenarios.cells import cycle_codes, scenario_columns, solve_cells
 from jelsjax.scenarios.inputs import check_value
 from jelsjax.scenarios.single import Source, scenario_keywords, solve_to_analyse
 from jelsjax.solver.least_emissions import least_emissions
 from jelsjax.studies.axes import count
+from jelsjax.vocabulary.errors import InputError
 from jelsjax.vocabulary.keywords import documented
 from jelsjax.vocabulary.parameters import DEFAULT_CYCLES, DEFAULT_GAP
 from jelsjax.vocabulary.results import RESULTS
@@ -25,6 +27,7 @@ def frontier(
     limits: Sequence[float] | None = None,
     num: int = 101,
     gap: float = DEFAULT_GAP,
+    linked: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
@@ -53,6 +56,12 @@ def frontier(
     [[True], [False]]
     """
     values, cycles, free = solve_to_analyse(scenario, cycle, gap=gap, **scenario_keywords(locals()))
+    values.links.check_not_varied(["max_emissions"], "along a frontier")
+    if "max_emissions" in values.links.named:
+        raise InputError(
+            "a frontier holds all else equal while max_emissions varies, so no formula of [linked] can name it. "
+            "Sweep max_emissions instead."
+        )
     least = least_emissions(scenario_columns(values, cycles.shape), cycle_codes(cycles))
     if limits is None:
         top = np.nanmax(free["emissions"])
@@ -71,4 +80,4 @@ def frontier(
         abatement_cost=(list(coords), extra, {"long_name": "cost above the cheapest policy's", "units": "money/time"}),
         least_emissions=("cycle", least, {"long_name": "least emissions of any policy", "units": "CO2/time"}),
     )
-    return values.annotations.label(result)
+    return values.annotations.label(with_links(result, values.links, values))

@@ -11,13 +11,14 @@ from jelsjax.files.names import INPUT_NAMES
 from jelsjax.files.tables import TableSource
 from jelsjax.files.text import FileOptions
 from jelsjax.results.datasets import dataset_attrs, to_dataset, variable_attrs
+from jelsjax.results.linked_values import with_links
 from jelsjax.scenarios.cells import Results, solve_cells
 from jelsjax.scenarios.coverage import point_out_uncovered
 from jelsjax.scenarios.inputs import Values, check_values, merge
 from jelsjax.scenarios.single import Source, explain, read_values
 from jelsjax.studies.axes import Listed
 from jelsjax.studies.loading import point_out_varied
-from jelsjax.studies.study import spread
+from jelsjax.studies.study import check_links, spread
 from jelsjax.studies.supplied import completed
 from jelsjax.studies.table_axis import table_axis
 from jelsjax.vocabulary.errors import InputError, log
@@ -56,6 +57,7 @@ def plan(
     scenario: Source = None,
     method: str = "exact",
     gap: float = DEFAULT_GAP,
+    linked: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
@@ -84,18 +86,21 @@ def plan(
     >>> round(cycles["restart_delay"].sel(cycle=2).item(), 2)
     0.37
     """
-    base = read_values(scenario, decimal=decimal, encoding=encoding, units=units, **changes)
+    base = read_values(scenario, decimal=decimal, encoding=encoding, units=units, linked=linked, **changes)
     if table is None and base.annotations.preset == "blank":
         raise InputError("the blank preset has no cycles of its own to plan. Give a table with a row for each.")
     rows = _rows(EXAMPLE if table is None else table, base, FileOptions(sheet, decimal, encoding))
     base = completed(base, (rows,))
-    check_values(base)
+    check_links(base.links, base, (rows,))
+    if not base.links:  # a linked value is judged in each cycle
+        check_values(base)
     point_out_varied(changes, (rows,))
     kinds = np.where(np.arange(rows.size) == 0, "first", "subsequent")
     for row, (given, kind) in enumerate(zip(rows.coords.get("label_cycle", kinds), kinds, strict=True), start=1):
         if given.casefold() in CYCLES and given.casefold() != kind:
             raise InputError(f"cycle {row} of a plan is a {kind} cycle, and the table calls it {given}.")
-    values = {name: np.broadcast_to(array, rows.size) for name, array in merge(spread(base, (rows,))[0]).items()}
+    followed = merge(base.links.apply(spread(base, (rows,))[0]))
+    values = {name: np.broadcast_to(array, rows.size) for name, array in followed.items()}
     solved = solve_cells(values, kinds, method=method, gap=gap)
     _report(values, solved)
     point_out_uncovered(base.annotations, values, solved, "cycles")
@@ -115,8 +120,9 @@ def plan(
         bound: ("cycle", values[bound], {}) for name in DECISIONS.keys() & rows.coords for bound in ALIASES[name]
     }
     coords = {"cycle": np.arange(1, rows.size + 1), **labels}
-    attrs = dataset_attrs("plan", base, method=method, gap=gap)
+    attrs = dataset_attrs("plan", base.links.apply(base), method=method, gap=gap)
     result = to_dataset({name: solved[name] for name in RESULTS}, ["cycle"], coords, attrs)
+    result = with_links(result, base.links, followed, "cycle")
     schedule = _schedule(solved, values["demand"], values["lead_time"])
     dims: dict[str, tuple[str, ...]] = {"departure": ("cycle", "shipment"), "arrival": ("cycle", "shipment")}
     dims |= dict.fromkeys(("time", "vendor_stock", "buyer_stock"), ("event",))

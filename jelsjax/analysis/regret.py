@@ -51,6 +51,7 @@ def regret(
     title: str | None = None,
     preset: str | None = None,
     parameters: Section = None,
+    linked: Section = None,
     units: Section = None,
     grid: Section = None,
     sample: Section = None,

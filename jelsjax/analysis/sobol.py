@@ -48,6 +48,7 @@ def sobol(
     title: str | None = None,
     preset: str | None = None,
     parameters: Section = None,
+    linked: Section = None,
     units: Section = None,
     grid: Section = None,
     sample: Section = None,
@@ -122,7 +123,7 @@ def sobol(
     numeric = [name for name, result in RESULTS.items() if result.dtype == "float64"]
     names = list(dict.fromkeys(choose("output", name, numeric) for name in np.ravel(outputs).tolist()))
     keywords = study_keywords(arguments) | ({"sample": {"size": size, "ranges": ranges}} if ranges else {})
-    run, changed = Run.of(arguments), bool(changes or parameters or method or gap)
+    run, changed = Run.of(arguments), bool(changes or parameters or method or gap) or linked is not None
     source: Any = study
     is_result = isinstance(study, xr.Dataset) or (isinstance(study, str | os.PathLike) and is_stored_result(study))
     with opened(source) if is_result else nullcontext() as result:
@@ -150,7 +151,7 @@ def sobol(
         "sobol", loaded.base, size=size, seed=seed, solves=solves, exact=int(exact), factors=json.dumps(factors)
     )
     coords = {"cycle": list(loaded.cycles), "output": names, "parameter": list(factors)}
-    attrs |= Annotations.of(loaded.document).attrs()
+    attrs |= Annotations.of(loaded.document).attrs() | loaded.links.attrs()
     return index_dataset(outcomes, coords, attrs, pairs=(exact or second_order) and len(factors) > 1)
 
 

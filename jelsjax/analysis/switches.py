@@ -7,6 +7,8 @@ import numpy as np
 import xarray as xr
 
 from jelsjax.results.datasets import dataset_attrs, variable_attrs
+from jelsjax.results.linked_values import with_links
+from jelsjax.scenarios.base import Base
 from jelsjax.scenarios.cells import solve_cells
 from jelsjax.scenarios.inputs import Values, check_value, merge
 from jelsjax.scenarios.single import Source, check_cycles, load_values, scenario_keywords
@@ -40,6 +42,7 @@ def switches(
     stop: float,
     num: int = 201,
     cycle: str | Sequence[str] = DEFAULT_CYCLES,
+    linked: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
@@ -48,7 +51,7 @@ def switches(
 ) -> xr.Dataset:
     """Find where the shipments, trucks, penalty band, cheapest production mode or feasibility change.
 
-    The first three are those of the scenario's own mode.
+    The first three are those of the scenario's own mode. Linked inputs follow the parameter.
 
     Parameters
     ----------
@@ -79,6 +82,7 @@ def switches(
     valid = describe(parameter).valid
     if valid is None or valid.whole:
         raise InputError(f"{parameter} does not vary smoothly, so it has no switch points. Sweep its values.")
+    values.links.check_not_varied([parameter], "in the search for switches")
     low, high = (float(check_value(parameter, end)) for end in (start, stop))
     if not low < high < np.inf:
         raise InputError(f"start must be below stop, and both finite, not {start} and {stop}.")
@@ -108,15 +112,17 @@ def switches(
         {"cycle": cycles, "point": ("point", grid, variable_attrs(parameter)), "mode": list(PRODUCTION_MODES)},
         dataset_attrs("switches", values, parameter=parameter, rows="switch"),
     )
-    return values.annotations.label(result)
+    return values.annotations.label(with_links(result, values.links, _at(values, {parameter: grid}), "point"))
 
 
-def _regimes(
-    values: Values, parameter: str, points: np.ndarray, cycle: str
-) -> tuple[dict[str, np.ndarray], np.ndarray]:
+def _at(values: Base, changes: Values) -> dict[str, Any]:
+    return values.links.apply(merge(values, changes))
+
+
+def _regimes(values: Base, parameter: str, points: np.ndarray, cycle: str) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """Return each quantity as words at each point, empty where there is no policy, and each mode's cost."""
     choices = np.array(list(dict.fromkeys([*PRODUCTION_MODES, values["production"]])))
-    solved = solve_cells(merge(values, {parameter: points[..., None], "production": choices}), cycle)
+    solved = solve_cells(_at(values, {parameter: points[..., None], "production": choices}), cycle)
     own, cost = list(choices).index(values["production"]), solved["cost"][..., : len(PRODUCTION_MODES)]
     exists = np.isfinite(solved["cost"][..., own])
     regimes = {"feasible": np.where(exists, "yes", "no")}
@@ -135,7 +141,7 @@ def _changes(quantity: str, points: np.ndarray, words: np.ndarray) -> list[Switc
     return [Switch(quantity, points[i], points[i + 1], str(words[i]), str(words[i + 1])) for i in places]
 
 
-def _narrowed(values: Values, parameter: str, cycle: str, brackets: list[Switch], floor: float) -> list[Switch]:
+def _narrowed(values: Base, parameter: str, cycle: str, brackets: list[Switch], floor: float) -> list[Switch]:
     """Cut every bracket into sections, all at once, until each is narrow; then join those that only flicker."""
 
     def tolerance(switch: Switch) -> float:

@@ -29,6 +29,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--results", type=options.names, metavar="A,B", help="store only these results, with status and reason"
     )
+    parser.add_argument(
+        "--reuse", metavar="RESULT", help="take the cells that this earlier result holds, and solve only the rest"
+    )
     parser.add_argument("--dry-run", action="store_true", help="give the cells, disk size and time, and stop")
     options.add_running(parser)
 
@@ -56,6 +59,8 @@ def _print_estimate(estimate: "xr.Dataset", output: str) -> None:
     shape = " × ".join(f"{size:,} {dim}" for dim, size in json.loads(estimate.attrs["sizes"]).items())
     time, rate = timedelta(seconds=round(estimate["seconds"].item() + 2)), f"{SOLVES_A_CORE_SECOND:,}"
     print(f"cells  {estimate['cells'].item():,} ({shape})")
+    if "reused" in estimate:
+        print(f"reused {estimate['reused'].item():,}")
     print(f"disk   at most {size_text(estimate['disk_bytes'].item())}")
     print(f"time   about {time} on {estimate.attrs['cores']} cores, at {rate} solves a second on each")
     check_disk(estimate["disk_bytes"].item(), output)

@@ -10,7 +10,7 @@ from jelsjax.vocabulary.errors import InputError, NewerFormatError, log, unknown
 from jelsjax.vocabulary.parameters import is_input
 from jelsjax.vocabulary.version import FORMAT_VERSION
 
-SCENARIO_KEYS = ("format_version", "title", "preset", "parameters", "units", "rates_covered")
+SCENARIO_KEYS = ("format_version", "title", "preset", "parameters", "linked", "units", "rates_covered")
 DESIGN_KEYS = ("table", "sample", "one_at_a_time", "together", "grid")
 STUDY_KEYS = (*SCENARIO_KEYS, "cycles", "method", "gap", "results", *DESIGN_KEYS)
 

@@ -19,7 +19,8 @@ from jelsjax.running import budget, earlier
 from jelsjax.running.devices import Pool
 from jelsjax.running.job import Job
 from jelsjax.running.receipts import ChunkFiles, Receipt
-from jelsjax.running.scheduling import as_completed, pool_of
+from jelsjax.running.reuse import pool_for
+from jelsjax.running.scheduling import as_completed
 from jelsjax.running.work import Task
 from jelsjax.scenarios.annotations import Annotations
 from jelsjax.vocabulary.errors import log
@@ -48,7 +49,7 @@ class _Progress:
 def fill_new(job: Job, place: Place, output: Place) -> Store:
     """Make a store, and solve every chunk into it."""
     budget.check_disk(budget.disk_bytes(job.result_bytes, output), output)
-    with pool_of(job.run, place) as pool:
+    with pool_for(job, place) as pool:
         store = create(place, job.blank, job.chunks(pool).steps, job.later)
         progress = _Progress(np.zeros(store.chunks.total, bool))
         _solve(job, store, pool, progress)
@@ -79,11 +80,13 @@ def carry_on(job: Job, store: Store, output: Place) -> Store:
     job = job.computing(earlier.in_codes(job.computation, {name: words for name, words in coded.items() if words}))
     for name in filter(coded.get, coded):
         store.attrs_of(name).update(job.computation.variables[name].attrs)
+    if store.attrs.get("solver") != job.blank.attrs["solver"]:
+        store.attrs.pop("solver", None)  # its cells will be those of no one solver
     store.attrs["complete"] = 0
     store.write_metadata()
     store.mark_not_computed(missing)
     if missing or progress.doubtful:
-        with pool_of(job.run, store.place) as pool:
+        with pool_for(job, store.place) as pool:
             _solve(job, store, pool, progress)
     return _finished(job, store, progress)
 

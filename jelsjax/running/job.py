@@ -5,20 +5,29 @@ import json
 import math
 from dataclasses import dataclass, replace
 
+import jax
 import xarray as xr
 
+from jelsjax.kernels.cache import source_digest
 from jelsjax.kernels.kernel import GPU_WIDENING
 from jelsjax.results.chunks import Chunks
 from jelsjax.results.datasets import dataset_attrs
+from jelsjax.results.linked_values import is_linked
 from jelsjax.results.paths import FORMATS, WHOLE_FORMATS, check_suffix, format_of
 from jelsjax.results.places import Place
 from jelsjax.running.devices import Pool
 from jelsjax.running.options import Run
 from jelsjax.running.work import Computation, Task, template
+from jelsjax.scenarios.cells import solve_cells
 from jelsjax.studies.samples import Sample
 from jelsjax.studies.study import Study
 
 _CHUNK_BYTES = 32 * 2**20
+
+
+def solver_identity() -> str:
+    """Text that changes with any of the code that turns a cell's inputs into its results."""
+    return f"{source_digest(solve_cells.__code__.co_filename)[:16]}, JAX {jax.__version__}"
 
 
 @dataclass(frozen=True)
@@ -44,7 +53,8 @@ class Job:
     @property
     def result_bytes(self) -> int:
         drawn = sum(8 * axis.size * len(axis.ranges) for axis in self.study.axes if isinstance(axis, Sample))
-        return self.study.cells * self.computation.bytes_a_cell + drawn
+        linked = sum(self.blank[name].nbytes for name in self.later if is_linked(self.blank.variables[name]))
+        return self.study.cells * self.computation.bytes_a_cell + drawn + linked
 
     @functools.cached_property
     def signature(self) -> str:
@@ -65,7 +75,9 @@ class Job:
             gap=self.study.gap,
             study=json.dumps(self.study.document),
             signature=self.signature,
+            solver=solver_identity(),
             complete=0,
+            **self.study.links.attrs(),
             **self.computation.attrs,
         )
         return blank, later

@@ -16,6 +16,8 @@ class Run:
     """Where and how a study is run."""
 
     output: PathLike | None = None
+    #: An earlier result to take cells from.
+    reuse: Any = None
     overwrite: bool = False
     dry_run: bool = False
     workers: int | None = None

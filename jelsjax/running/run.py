@@ -9,9 +9,11 @@ from jelsjax.results.contents import checksum_of, count_cells, summary_text
 from jelsjax.results.datasets import dataset_attrs
 from jelsjax.running import budget
 from jelsjax.running.devices import local_devices
+from jelsjax.running.held import check_reuse
 from jelsjax.running.job import Job
 from jelsjax.running.options import Run
-from jelsjax.running.scheduling import as_completed, pool_of
+from jelsjax.running.reuse import pool_for, reusable_cells
+from jelsjax.running.scheduling import as_completed
 from jelsjax.running.storing import run_to_output
 from jelsjax.running.uncovered import point_out_uncovered_cells
 from jelsjax.running.work import Computation, Task
@@ -26,6 +28,7 @@ def run_study(study: Study, computation: Computation, run: Run) -> xr.Dataset:
     job = Job(study, computation, run, BATCH)
     if run.scheduler is None:
         local_devices(run.device)
+    check_reuse(job)
     if run.dry_run:
         return _estimate(job)
     if job.is_read_back:
@@ -36,12 +39,12 @@ def run_study(study: Study, computation: Computation, run: Run) -> xr.Dataset:
 
 
 def _estimate(job: Job) -> xr.Dataset:
-    study, cores = job.study, job.run.cores
+    study, cores, reused = job.study, job.run.cores, reusable_cells(job)
     figures = {
         "cells": (study.cells, "1"),
         "disk_bytes": (budget.disk_bytes(job.result_bytes, job.output), "bytes"),
-        "seconds": (study.cells / (budget.SOLVES_A_CORE_SECOND * cores), "s"),
-    }
+        "seconds": ((study.cells - reused) / (budget.SOLVES_A_CORE_SECOND * cores), "s"),
+    } | ({} if job.run.reuse is None else {"reused": (reused, "1")})
     variables = {name: ((), value, {"units": units}) for name, (value, units) in figures.items()}
     return xr.Dataset(
         variables, attrs=dataset_attrs("estimate", study.base, sizes=json.dumps(study.sizes), cores=cores)
@@ -52,7 +55,7 @@ def _in_memory(job: Job) -> xr.Dataset:
     result = job.blank.compute()
     for name in job.later:
         result.variables[name].data = np.array(result.variables[name].data)
-    with pool_of(job.run, None) as pool:
+    with pool_for(job, None) as pool:
         tasks = map(job.task, job.chunks(pool).regions())
         for task, arrays in as_completed(pool, Task.compute, tasks, job.run, job.study.cells, 0):
             for name in job.later:

@@ -6,6 +6,7 @@ from typing import Any
 import xarray as xr
 
 from jelsjax.results.datasets import dataset_attrs, to_dataset
+from jelsjax.results.linked_values import with_links
 from jelsjax.scenarios.single import (
     Outcome,
     Source,
@@ -26,6 +27,7 @@ def solve(
     cycle: str | Sequence[str] = DEFAULT_CYCLES,
     method: str = "exact",
     gap: float = DEFAULT_GAP,
+    linked: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
@@ -63,6 +65,7 @@ def evaluate(
     lot_size: float,
     production_rate: float,
     green_share: float,
+    linked: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
@@ -97,4 +100,4 @@ def _labelled(outcome: Outcome, kind: str, **settings: Any) -> xr.Dataset:
     dims = ("cycle",) * cycles.ndim
     attrs = dataset_attrs(kind, values, **settings)
     result = to_dataset({name: results[name] for name in RESULTS}, dims, {"cycle": (dims, cycles)}, attrs)
-    return values.annotations.label(result)
+    return values.annotations.label(with_links(result, values.links, values))

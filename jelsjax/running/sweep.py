@@ -25,6 +25,7 @@ def sweep(
     title: str | None = None,
     preset: str | None = None,
     parameters: Section = None,
+    linked: Section = None,
     units: Section = None,
     grid: Section = None,
     sample: Section = None,
@@ -39,6 +40,7 @@ def sweep(
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    reuse: PathLike | xr.Dataset | None = None,
     overwrite: bool = False,
     dry_run: bool = False,
     workers: int | None = None,
@@ -57,6 +59,8 @@ def sweep(
     ----------
     results
         The results to keep, beside `status` and `reason`. By default all of them.
+    reuse
+        An earlier result, or its path. The cells that it holds are taken from it, and only the rest are solved.
 
     Returns
     -------

@@ -9,8 +9,10 @@ import numpy as np
 import xarray as xr
 
 from jelsjax.results.datasets import variable_attrs
+from jelsjax.results.linked_values import coordinates_of, linked_coords
 from jelsjax.scenarios.annotations import Annotations
 from jelsjax.scenarios.cells import Results
+from jelsjax.scenarios.links import Links, parts_of
 from jelsjax.studies.axes import Listed
 from jelsjax.studies.samples import Sample
 from jelsjax.studies.study import Study, spread
@@ -79,12 +81,21 @@ def template(study: Study, computation: Computation) -> tuple[xr.Dataset, list[s
         if name not in drawn and name not in study.sizes and np.isnan(coords[name][1]).any():
             del coords[name]
             coords |= _bounds_of(name, study)
+    along = _linked_dims(study)
+    linked = study.links.apply(study.base) | {parts_of(link)[0]: blank(dims, float) for link, dims in along.items()}
+    coords |= linked_coords(study.links, linked, along)
+    drawn += [name for link in along for name in coordinates_of(link)]
     variables = {
         name: (dims := (*study.sizes, *v.dims), blank(dims, v.dtype), dict(v.attrs))
         for name, v in computation.variables.items()
         if name not in coords
     }
     return Annotations.of(study.document).label(xr.Dataset(variables, coords)), [*drawn, *variables]
+
+
+def _linked_dims(study: Study) -> dict[str, tuple[str, ...]]:
+    """The dimensions of each link that varies. Chunks fill those in, since one may have a value for every cell."""
+    return {link: dims for link in study.links.formulas if (dims := study.dims_of(link))}
 
 
 def _bounds_of(decision: str, study: Study) -> dict[str, Any]:
@@ -100,17 +111,30 @@ class Task(NamedTuple):
     base: dict[str, Any]
     axes: tuple[Listed | Sample, ...]
     region: dict[str, slice]
+    links: Links
+    linked_dims: dict[str, tuple[str, ...]]
 
     @classmethod
     def of(cls, study: Study, computation: Computation, region: dict[str, slice]) -> "Task":
         axes = tuple(a if isinstance(a, Sample) else a.part(region[a.dim]) for a in study.axes)
-        return cls(computation, study.base, axes, region)
+        return cls(computation, study.base, axes, region, study.links, _linked_dims(study))
+
+    def inputs(self) -> tuple[dict[str, Any], np.ndarray]:
+        """The inputs and cycles of the chunk's cells, as arrays that broadcast to its shape."""
+        values, cycles = spread(self.base, self._listed())
+        return self.links.apply(values), cycles
+
+    def _listed(self) -> tuple[Listed, ...]:
+        return tuple(a.part(self.region[a.dim]) if isinstance(a, Sample) else a for a in self.axes)
 
     def compute(self, device: Any) -> Results:
-        """Return the chunk's variables, and its stretch of any sampled coordinates."""
-        axes = tuple(a.part(self.region[a.dim]) if isinstance(a, Sample) else a for a in self.axes)
-        values, cycles = spread(self.base, axes)
+        """Return the chunk's variables, and its stretch of any sampled or linked coordinates."""
+        axes = self._listed()
+        values, cycles = self._replace(axes=axes).inputs()
         results = self.computation.function(values, np.broadcast_to(cycles, [a.size for a in axes]), device=device)
         sampled = (part for part, axis in zip(axes, self.axes, strict=True) if isinstance(axis, Sample))
         drawn = {name: array for part in sampled for name, array in part.coords.items()}
+        for link, dims in self.linked_dims.items():
+            own = np.reshape(values[parts_of(link)[0]], [axis.size for axis in axes if axis.dim in dims])
+            drawn |= dict.fromkeys(coordinates_of(link), own)
         return {name: results[name] for name in self.computation.variables} | drawn

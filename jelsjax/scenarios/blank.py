@@ -25,14 +25,15 @@ _MAY_SERVE = {
 }
 
 
-def missing(base: Values) -> list[str]:
-    return [name for name in REQUIRED if math.isnan(base[name])]
+def missing(base: Base) -> list[str]:
+    return [name for name in REQUIRED if math.isnan(base[name]) and name not in base.links.parts]
 
 
 def check_given(base: Base, varied: Collection[str] = ()) -> None:
     """Raise if a blank start still lacks something, and point out inputs that do nothing without another."""
     if base.annotations.preset != "blank":
         return
+    varied = {*varied, *base.links.parts}
     given = {name for name, value in base.items() if value and value != math.inf} | set(varied)
     faults = []
     if lacking := missing(base):

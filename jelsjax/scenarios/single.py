@@ -14,10 +14,11 @@ from jelsjax.scenarios.blank import LOT_NEEDS, check_given, missing
 from jelsjax.scenarios.cells import Results, price_cells, solve_cells
 from jelsjax.scenarios.coverage import point_out_uncovered
 from jelsjax.scenarios.inputs import Values, build, check_value, check_values
+from jelsjax.scenarios.links import one_value, parts_of
 from jelsjax.vocabulary.errors import InputError, choose_word, log
 from jelsjax.vocabulary.formatting import listed
 from jelsjax.vocabulary.keywords import documented
-from jelsjax.vocabulary.parameters import ALIASES, CYCLES, DEFAULT_GAP, DEFAULTS
+from jelsjax.vocabulary.parameters import CYCLES, DEFAULT_GAP, DEFAULTS
 from jelsjax.vocabulary.results import REASONS, WORDS, Status
 
 #: A scenario file, a preset's name, a mapping of input names to values, or None for Example 1.
@@ -39,6 +40,7 @@ def read_values(
     decimal: str | None = None,
     encoding: str | None = None,
     units: Mapping[str, str] | None = None,
+    linked: Mapping[str, str] | None = None,
     **changes: Any,
 ) -> Base:
     """Return one scenario by name: its preset, then the source, then the changes. A blank one may be unfinished."""
@@ -51,7 +53,7 @@ def read_values(
         document = {"parameters": read_one_row(source, options)}
     else:
         raise InputError(f"a scenario is a file, a preset's name, a DataFrame or a mapping of names, not {source!r}.")
-    base = read_base(document, where, changes, units)
+    base = read_base(document, where, changes, units, linked)
     if source is None:
         log.info("The scenario is Example 1 of Alamri (2023)%s.", ", with your changes" if changes else "")
     elif base.annotations.preset != "blank" and DEFAULTS.keys() - document.get("parameters", {}).keys():
@@ -60,20 +62,24 @@ def read_values(
 
 
 def load_values(source: Source, supplied: Values | None = None, /, **keywords: Any) -> Base:
-    """As `read_values`, finished and checked. What the caller has `supplied` serves where a blank start has nothing."""
+    """As `read_values`, finished and checked. What the caller has `supplied` serves where there is no one value."""
     base = read_values(source, **keywords)
-    parts = {part: value for name, value in (supplied or {}).items() for part in ALIASES.get(name, (name,))}
-    base.update({name: check_value(name, parts[name]) for name in missing(base) if name in parts})
+    parts = {part: value for name, value in (supplied or {}).items() for part in parts_of(name)}
+    unequal = [name for name in supplied or () if name in base.links.named and np.isnan(one_value(name, base))]
+    lacking = [*missing(base), *parts_of(*unequal)]
+    base.update({name: check_value(name, parts[name]) for name in lacking if name in parts})
     check_given(base, parts)
+    base.links.check_named(base)
+    base.update(base.links.apply(base))
+    base.links.check_valid(base)
     check_values(base)
     return base
 
 
 def scenario_keywords(arguments: Mapping[str, Any]) -> dict[str, Any]:
     """Pick from a public function's arguments those that `load_values` takes."""
-    return {name: arguments[name] for name in (*FileOptions._fields, "units") if name in arguments} | arguments[
-        "changes"
-    ]
+    known = (*FileOptions._fields, "units", "linked")
+    return {name: arguments[name] for name in known if name in arguments} | arguments["changes"]
 
 
 def check_cycles(cycle: Any) -> np.ndarray:
@@ -135,6 +141,7 @@ def solve_to_analyse(source: Source, cycle: Any, **changes: Any) -> Outcome:
 def scenario(
     scenario: Source = None,
     *,
+    linked: Mapping[str, str] | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,

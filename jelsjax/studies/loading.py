@@ -86,11 +86,11 @@ def _read(source: StudySource, settings: dict[str, Any], parameters: Values, rea
     elif given := [key for key, value in reading._asdict().items() if value is not None and key != "encoding"]:
         raise InputError(f"{' and '.join(given)} can only apply to a table, and the study has none.")
     # Bounds may cross in the base and be set right by an axis, so each cell is judged on its own.
-    base = read_base(document, where, parameters, units)
+    base = read_base(document, where, parameters, units, settings.get("linked"))
     preset = f"the {document['preset']} preset" if "preset" in document else "Example 1"
     log.info("Parameters that are not given are those of %s.", preset)
     axes = read_axes(document, base, reading)
-    return assemble(document | base.annotations.sections(), completed(base, axes), axes)
+    return assemble(base.links.written_in(document | base.annotations.sections()), completed(base, axes), axes)
 
 
 def _located(table: Any, folder: Path, reading: FileOptions) -> Any:

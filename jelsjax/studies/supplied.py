@@ -19,7 +19,7 @@ def varied_inputs(axes: Sequence[Axis]) -> set[str]:
 
 def completed(base: Base, axes: Sequence[Axis]) -> Base:
     """Give the base an axis's first value of each input that it lacks, so that it is a scenario of its own."""
-    filled = Base(base, base.annotations)
+    filled = Base(base, base.annotations, base.links)
     for name in missing(base):
         for axis in axes:
             coords = (axis if isinstance(axis, Listed) else axis.part(slice(1))).coords
