@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from jelsjax.analysis.sobol import sobol as sobol
     from jelsjax.analysis.surface import surface as surface
     from jelsjax.analysis.switches import switches as switches
+    from jelsjax.explorer.explore import explore as explore
     from jelsjax.files.presets import init as init
     from jelsjax.paper.verify import verify as verify
     from jelsjax.plots.plot import plot as plot
@@ -57,6 +58,7 @@ _HOMES = {
     "surface": "analysis.surface",
     "plot": "plots.plot",
     "report": "reports.report",
+    "explore": "explorer.explore",
 }
 
 __all__ = ["ClusterError", "InputError", "model"]

@@ -27,6 +27,13 @@ def _beside_the_studies(_in_an_empty_folder):
     shutil.copytree(ROOT / "sweeps", "sweeps")
 
 
+@pytest.fixture(autouse=True)
+def _no_one_to_press_ctrl_c(monkeypatch):
+    """The explorer starts for real, opens no browser, and ends at once."""
+    monkeypatch.setattr("webbrowser.open", lambda address: True)
+    monkeypatch.setattr("jelsjax.explorer.server.Explorer.wait", lambda explorer: None)
+
+
 def run_line(line, cli):
     words = shlex.split(line, comments=True)
     if words[0] == "printf":

@@ -36,6 +36,7 @@ COMMANDS = {
     "surface": "map the cost landscape of one scenario",
     "plot": "draw a result",
     "report": "write a result up as one HTML page",
+    "explore": "drag a scenario's parameters, or look through a result, in a browser",
 }
 
 

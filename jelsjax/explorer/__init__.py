@@ -1,0 +1,1 @@
+"""A live page for a scenario or a result, served by Bokeh on this computer alone."""

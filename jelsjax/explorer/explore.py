@@ -1,0 +1,106 @@
+"""Open a scenario or a result in a browser."""
+
+import contextlib
+import functools
+import html
+import os
+import sys
+import webbrowser
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from jelsjax.results.opening import is_stored_result, opened
+from jelsjax.scenarios.single import Source, read_values, scenario_keywords
+from jelsjax.vocabulary.errors import InputError, require
+from jelsjax.vocabulary.formatting import listed
+from jelsjax.vocabulary.keywords import documented
+
+if TYPE_CHECKING:
+    from jelsjax.explorer.server import Explorer, Page
+
+
+@documented
+def explore(
+    scenario: Source | xr.Dataset = None,
+    *,
+    port: int = 0,
+    no_browser: bool = False,
+    linked: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    **changes: Any,
+) -> "Explorer":
+    """Serve a page on which to change a scenario and watch its optimum move, or to look through a result.
+
+    The page opens in a browser, or in the notebook. It is served in the background, to this computer alone.
+
+    Parameters
+    ----------
+    scenario
+        A scenario file, a preset's name or a mapping; or a result, as a Dataset or a path. By default Example 1.
+    port
+        The port to listen on. 0 picks a free one.
+    no_browser
+        Only serve the page, and do not show it.
+
+    Returns
+    -------
+    Explorer
+        Its `address` has the token that the page needs. `stop()` ends it, as does leaving a `with` block, and
+        `wait()` keeps a script running until Ctrl-C.
+
+    Examples
+    --------
+    >>> with jelsjax.explore(demand=1200, no_browser=True) as page:
+    ...     page.address.startswith("http://127.0.0.1:")
+    True
+    """
+    keywords = scenario_keywords(locals())
+    require("bokeh", "explore", "The explorer")
+    from jelsjax.explorer.server import Explorer, listen
+
+    with contextlib.ExitStack() as held:
+        listener = held.enter_context(listen(port))
+        if isinstance(scenario, xr.Dataset) or (isinstance(scenario, str | os.PathLike) and is_stored_result(scenario)):
+            page = _result_page(held.enter_context(opened(scenario)), keywords)
+        else:
+            page = _scenario_page(scenario, keywords)
+        explorer = Explorer(page, listener, held.pop_all())
+    if not no_browser:
+        _show(explorer.address)
+    return explorer
+
+
+def _scenario_page(source: Source, keywords: dict[str, Any]) -> "Page":
+    from jelsjax.explorer.answer import warm_up
+    from jelsjax.explorer.downloads import scenario_of
+    from jelsjax.explorer.scenario_page import ScenarioPage
+
+    scenario = scenario_of(read_values(source, **keywords))
+    warm_up()
+    title = os.path.split(source)[1] if isinstance(source, str | os.PathLike) else "Scenario"
+    return functools.partial(ScenarioPage, scenario=scenario, title="Example 1" if source is None else title)
+
+
+def _result_page(result: xr.Dataset, keywords: dict[str, Any]) -> "Page":
+    from jelsjax.explorer.result_page import open_result_page
+
+    if given := [name for name, value in keywords.items() if value is not None]:
+        raise InputError(f"a result is explored as it was stored, so {listed(given)} cannot be set.")
+    if "status" not in result:
+        kind = result.attrs["jelsjax_kind"]
+        raise InputError(f"this result of `{kind}` has no cells to explore. `jelsjax plot` draws it.")
+    return functools.partial(open_result_page, result=result)
+
+
+def _show(address: str) -> None:
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if not hasattr(shell, "kernel"):
+        webbrowser.open(address)
+        return
+    frame = f'<iframe src="{html.escape(address)}" title="jelsjax" width="100%" height="860" style="border:0"></iframe>'
+    sys.modules["IPython.display"].display({"text/html": frame, "text/plain": address}, raw=True)

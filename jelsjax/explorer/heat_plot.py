@@ -1,0 +1,139 @@
+"""A result over two axes, each cell drawn as it is. Landscapes, maps and slices of results are all drawn so."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from bokeh.events import RangesUpdate, Reset, Tap
+from bokeh.models import ColumnDataSource, FixedTicker, HoverTool, LinearColorMapper, Range1d
+from bokeh.models.annotations import ColorBar
+from bokeh.palettes import Viridis256
+from matplotlib.colors import to_hex
+from matplotlib.ticker import MaxNLocator
+
+from jelsjax.explorer.rulers import Readout, Ruler, blank_figure, mark_ticks, tick_formatter, with_tooltips
+from jelsjax.explorer.widgets import plain, tag
+from jelsjax.plots.style import MISSING, colours
+from jelsjax.vocabulary.results import Status
+
+#: From and to, across and then up.
+Window = tuple[tuple[float, float], tuple[float, float]]
+
+_CLEAR = "#00000000"
+
+
+def palette(power: float = 1) -> list[str]:
+    """A `power` below 1 spends more of the colours on the low values."""
+    places = 255 * np.linspace(0, 1, 256 if power == 1 else 1024) ** power
+    return [Viridis256[place] for place in places.round().astype(int)]
+
+
+def missing_cells(status: xr.DataArray) -> str:
+    """The key to the cells that have no result."""
+    return "".join(
+        f' <span style="border: 1px solid grey; background: {colour}">&emsp;</span> '
+        + tag("span", f"{count:,} {code.name.replace('_', ' ')}", "aside")
+        for code, (colour, _) in MISSING.items()
+        if (count := int((status == code).sum()))
+    )
+
+
+def on_zoom(plot: Any, zoomed: Callable[[Window | None], None]) -> None:
+    """None stands for the reset button."""
+
+    def moved(event: Any) -> None:
+        ends = [(axis.reset_start, axis.reset_end) for axis in (plot.x_range, plot.y_range)]
+        if (window := ((event.x0, event.x1), (event.y0, event.y1))) != tuple(ends):
+            zoomed(window)
+
+    plot.on_event(RangesUpdate, moved)
+    plot.on_event(Reset, lambda: zoomed(None))
+
+
+def on_click(plot: Any, clicked: Callable[[float, float], None]) -> None:
+    def tapped(event: Any) -> None:
+        if plot.x_range.start <= event.x <= plot.x_range.end and plot.y_range.start <= event.y <= plot.y_range.end:
+            clicked(event.x, event.y)
+
+    plot.on_event(Tap, tapped)
+
+
+def frame(axis_range: Any, ends: tuple[float, float]) -> None:
+    axis_range.update(start=ends[0], end=ends[1], reset_start=ends[0], reset_end=ends[1])
+
+
+class HeatPlot:
+    def __init__(self, name: str, height: int) -> None:
+        self._cells, self._colours = ColumnDataSource(), LinearColorMapper(palette=palette(), nan_color=_CLEAR)
+        self.figure = blank_figure(
+            height, "box_zoom,pan,wheel_zoom,reset,save", name=name, x_range=Range1d(), y_range=Range1d()
+        )
+        self.figure.grid.visible = False
+        self.clear()
+        shades = [MISSING.get(status, [_CLEAR])[0] for status in Status]
+        where: dict[str, Any] = {"x": "x", "y": "y", "dw": "dw", "dh": "dh", "source": self._cells}
+        under = self.figure.image(
+            "status", color_mapper=LinearColorMapper(palette=shades, low=-0.5, high=len(shades) - 0.5), **where
+        )
+        self.figure.image("shown", color_mapper=self._colours, **where)
+        self._hover = HoverTool(renderers=[under], visible=False)
+        self._ticks = FixedTicker(ticks=[])
+        self._bar = ColorBar(
+            color_mapper=self._colours,
+            ticker=self._ticks,
+            width=12,
+            padding=4,
+            title_text_font_style="normal",
+            formatter=tick_formatter(),
+        )
+        self.figure.add_tools(self._hover)
+        self.figure.add_layout(self._bar, "right")
+
+    def clear(self) -> None:
+        self._cells.data = {name: [] for name in {*self._cells.data, "x", "y", "dw", "dh", "status", "shown"}}
+        self.figure.styles = {"opacity": "0.3"}
+
+    def fade(self) -> None:
+        """While what it shows is being solved anew."""
+        self.figure.styles = {"opacity": "0.55"}
+
+    def draw(self, x: Ruler, y: Ruler, status: np.ndarray, readouts: Sequence[Readout], power: float = 1) -> None:
+        """Grids are over (y, x). The first readout gives the colours, and a tooltip has them all."""
+        shown, (left, right), (bottom, top) = readouts[0], x.edges, y.edges
+        # A cell with no result holds a flag's first word.
+        is_blank = np.isin(status, list(MISSING)) & (shown.numbers == 0) & bool(shown.words)
+        numbers = np.where(is_blank | np.isinf(shown.numbers), np.nan, shown.numbers)
+        numbers = self._colour_words(numbers, shown.words) if shown.words else self._colour_amounts(numbers, power)
+        self._bar.title = plain(shown.label)
+        for axis, ruler in ((self.figure.xaxis[0], x), (self.figure.yaxis[0], y)):
+            axis.axis_label = plain(ruler.label)
+            mark_ticks(axis, ruler.ticks)
+        grids = {"status": status.astype(float), "shown": numbers, **with_tooltips(self._hover, readouts)}
+        box = {"x": left, "y": bottom, "dw": right - left, "dh": top - bottom}
+        self._cells.data = {name: [np.ascontiguousarray(g)] for name, g in grids.items()} | {
+            k: [v] for k, v in box.items()
+        }
+        self.figure.styles = {"opacity": "1"}
+
+    def _colour_words(self, codes: np.ndarray, words: Sequence[str]) -> np.ndarray:
+        """Put those in use side by side on the colour bar, and return each cell's place there."""
+        used = np.unique(codes[np.isfinite(codes)]).astype(int)
+        count = max(len(used), 1)
+        self._colours.update(palette=list(map(to_hex, colours(count))), low=-0.5, high=count - 0.5)
+        self._ticks.ticks = list(range(len(used)))
+        self._bar.major_label_overrides = {place: plain(words[code]) for place, code in enumerate(used)}
+        return np.where(np.isnan(codes), np.nan, np.searchsorted(used, codes))
+
+    def _colour_amounts(self, amounts: np.ndarray, power: float) -> np.ndarray:
+        known = amounts[np.isfinite(amounts)] if np.isfinite(amounts).any() else np.zeros(1)
+        low, high = float(known.min()), float(known.max())
+        margin = 0 if high - low > 1e-9 * abs(high) else abs(high) / 100 or 1  # or rounding would look like a pattern
+        self._colours.update(palette=palette(power), low=low - margin, high=high + margin)
+        ticks = MaxNLocator(6, integer=not (known % 1).any()).tick_values(low - margin, high + margin)
+        self._ticks.ticks, self._bar.major_label_overrides = list(map(float, ticks)), {}
+        return amounts
+
+    def frame(self, window: Window) -> None:
+        frame(self.figure.x_range, window[0])
+        frame(self.figure.y_range, window[1])

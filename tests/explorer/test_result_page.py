@@ -1,0 +1,110 @@
+"""The page of a result shows its cells, reads little, and saves studies that give them again."""
+
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from bokeh.events import RangesUpdate, Tap
+from bokeh.models import ColumnDataSource, Div, Select, Slider
+
+import jelsjax
+from jelsjax.explorer import result_page, scatter_card, slice_card, slices
+from jelsjax.explorer.downloads import study_of_cells
+from jelsjax.explorer.result_page import open_result_page
+from jelsjax.results.opening import opened
+from tests.explorer.pages import Tab
+
+RELEASED = Path(__file__).parent.parent / "formats" / "v1" / "7fd7211"
+
+
+def shown(result):
+    return Tab(open_result_page, result=result)
+
+
+def costs_again(tab):
+    return jelsjax.sweep(tab.download("Download study"))["cost"].to_numpy().ravel()
+
+
+def test_a_slice_is_the_results_own_and_a_click_finds_its_cell(monkeypatch):
+    monkeypatch.setattr(slice_card, "_MOST_ON_A_MAP", 10)
+    grid = {"demand": range(800, 1100, 10), "carbon_tax": [9, 1, 2, 30, 4, 5], "production": ["hybrid", "best"]}
+    jelsjax.sweep(grid=grid, order_cost=250, output="grid.parquet")
+    with opened("grid.parquet") as result:
+        tab = shown(result)
+        tab.find(Slider, name="production").value = 1
+        tab.settle()
+        expected = result["cost"].isel(production=1, cycle=0)
+        np.testing.assert_array_equal(tab.grid("slice").T, expected[::3])
+        assert "One demand in 3 is shown" in tab.text
+        plot = tab.document.select_one({"name": "slice"})
+        tab.send(plot, RangesUpdate(plot, x0=850, x1=900, y0=1, y1=3))
+        np.testing.assert_array_equal(tab.grid("slice").T, expected[5:11, 1:4])
+        np.testing.assert_allclose(costs_again(tab), expected[5:11, 1:4].to_numpy().ravel(), rtol=1e-9)
+        tab.send(plot, Tap(plot, x=871, y=2.9))
+        study = study_of_cells(slices.cell_at(result, tab.find(Div, name="refusal").tags[0]))
+    named = ("demand", "carbon_tax_green", "production", "order_cost")
+    assert [study["parameters"][name] for name in named] == [870, 30, "best", 250]
+
+
+def test_brushed_rows_are_saved_with_their_labels_as_text():
+    sites = ["=1+1", 'a "b"\n[c]', "$$x$$", "<b>"]
+    table = {"site": sites, "demand": [900, 1000, 1100, -1], "lot_size": [None, 800, None, None]}
+    result = jelsjax.sweep(table=table, linked={"rate_max": "3 * demand"}, cycle="subsequent")
+    tab = shown(result)
+    np.testing.assert_allclose(costs_again(tab), result["cost"][:, 0], rtol=1e-9)
+    tab.find(ColumnDataSource, name="points").selected.indices = [1, 0]
+    assert "2 brushed" in tab.text
+    again = jelsjax.sweep(tab.download("Download study"))
+    assert (again["site"].to_numpy().tolist(), "linked" in again.attrs) == (sites[:2], True)
+    assert pd.read_csv(tab.download("Download CSV"))["site"].tolist() == ["'=1+1", sites[1]]
+
+
+def test_a_long_sample_is_shown_a_stretch_at_a_time(monkeypatch):
+    for module in (scatter_card, result_page):
+        monkeypatch.setattr(module, "POINTS", 16)
+    result = jelsjax.sweep(sample={"size": 64, "ranges": {"demand": {"relative": 0.2}}}, method="paper")
+    tab = shown(result)
+    tab.find(Slider, name="sample").value = 40
+    tab.settle()
+    np.testing.assert_array_equal(tab.find(ColumnDataSource, name="points").data["y"], result["cost"][40:56, 0])
+    np.testing.assert_allclose(costs_again(tab), result["cost"][40:56, 0], rtol=1e-9)
+
+
+def test_cells_that_lost_their_inputs_are_not_passed_off_as_scenarios():
+    result = jelsjax.sweep(grid={"demand": [800, 900], "order_cost": [100, 200]}).isel(order_cost=0, drop=True)
+    tab = shown(result)
+    assert not tab.click("Download study").tags
+    assert "the stored costs disagree with the stored inputs" in tab.text
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("evaluate.nc", "surface.nc", "frontier.zarr.zip", "regret.zarr.zip", "sensitivity.zarr.zip"),
+        *("verify.zarr.zip", "unfinished_sweep.zarr.zip"),
+    ],
+)
+def test_each_kind_of_variable_in_a_released_result_is_drawn(name):
+    path = RELEASED / name
+    if path.suffix == ".zip":
+        with zipfile.ZipFile(path) as archive:
+            archive.extractall(path := path.stem)
+    with opened(path) as result:
+        tab = shown(result)
+        kinds = {(result[v].dims, result[v].dtype): v for v in tab.find(Select, title="variable").options}
+        for variable in kinds.values():
+            tab.choose("variable", variable)
+            assert not tab.find(Div, name="refusal").text
+        assert ("has not finished" in tab.text) == name.startswith("unfinished")
+        assert len(pd.read_csv(tab.download("Download CSV"))) > 0
+
+
+def test_what_cannot_be_explored_is_refused_with_the_reason():
+    with pytest.raises(jelsjax.InputError, match="`sobol` has no cells"):
+        jelsjax.explore(RELEASED / "sobol.nc")
+    with pytest.raises(jelsjax.InputError, match="demand cannot be set"):
+        jelsjax.explore(RELEASED / "sweep.nc", demand=5)
+    with pytest.raises(jelsjax.InputError, match="port must be"):
+        jelsjax.explore(port=70000)
