@@ -7,17 +7,20 @@ from typing import Any
 import xarray as xr
 
 import jelsjax
+from jelsjax.plots.figure_files import check_figure
 from jelsjax.results.ownership import claim
-from jelsjax.results.paths import FIGURE_FORMATS, FORMATS, check_output
+from jelsjax.results.paths import FORMATS, check_output
 from jelsjax.vocabulary.errors import log
 
 
-def produce(arguments: argparse.Namespace, analyse: Callable[[], xr.Dataset], **drawing: str) -> xr.Dataset:
+def produce(
+    arguments: argparse.Namespace, analyse: Callable[[], xr.Dataset], made_by: str = "", **drawing: Any
+) -> xr.Dataset:
     """Run an analysis, then save and draw its result as the options ask."""
     if arguments.output:
         claim(check_output(arguments.output, FORMATS), None, arguments.overwrite)
     if arguments.figure:
-        check_output(arguments.figure, FIGURE_FORMATS)
+        check_figure(arguments.figure, made_by, drawing.get("kind"))
     result = analyse()
     if arguments.output:
         log.info("The result is in %s", jelsjax.convert(result, arguments.output, overwrite=arguments.overwrite))
@@ -28,7 +31,7 @@ def produce(arguments: argparse.Namespace, analyse: Callable[[], xr.Dataset], **
 def over_cells(arguments: argparse.Namespace, analyse: Callable[..., xr.Dataset], **keywords: Any) -> xr.Dataset:
     """Run an analysis of every cell of a study, which streams to its output by itself, and draw it if asked."""
     if arguments.figure:
-        check_output(arguments.figure, FIGURE_FORMATS)
+        check_figure(arguments.figure)
     result = analyse(
         arguments.study, arguments.output, cycle=arguments.cycle, overwrite=arguments.overwrite, **keywords
     )

@@ -18,7 +18,12 @@ _DIMENSIONS = {
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("result", metavar="RESULT", help="a .zarr, .nc or .parquet result")
-    parser.add_argument("-o", "--output", metavar="FILE", help="a .png, .svg or .pdf path (default: beside the result)")
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="FILE",
+        help="a .png, .svg or .pdf path, or .html for a surface (default: beside the result)",
+    )
     parser.add_argument("--kind", help="line, heatmap, contour, regime, parts, tornado or scatter; 3d for a surface")
     parser.add_argument("--variable", metavar="NAME", help="the result to draw (default: cost)")
     for name, meaning in _DIMENSIONS.items():

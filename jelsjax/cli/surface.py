@@ -1,35 +1,56 @@
-"""Map and draw the cost of one scenario over shipments, trucks, production rate and green share."""
+"""Map and draw the cost of one scenario over shipments, trucks, production rate and green share, or cut it."""
 
 import argparse
+import math
 
 import jelsjax
 from jelsjax.cli import options
 from jelsjax.cli.printing import table
+from jelsjax.vocabulary.parameters import CYCLES, DECISIONS
 
 EXAMPLE = "jelsjax surface --cycle first --shipments 1,2 --trucks 2,3 --figure results/surface.png"
+
+_SETTINGS = ("cycle", "shipments", "trucks", "over", "rest", "convex", "num")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_scenario(parser)
-    parser.add_argument("--cycle", default="first", metavar="C", help="first (default), subsequent or classical")
+    parser.add_argument("--cycle", default="first", metavar="C", help=f"one of {', '.join(CYCLES)} (default: first)")
     for name in ("shipments", "trucks"):
         parser.add_argument(
             f"--{name}", type=options.numbers, metavar="A,B", help="default: around the optimum's, and the paper's"
         )
-    parser.add_argument("--num", type=int, default=101, metavar="N", help="values of rate and of share (default: 101)")
-    parser.add_argument("--kind", default="contour", choices=("contour", "3d"), help="panels (default), or a 3-D view")
+    parser.add_argument("--over", metavar="A[,B]", help=f"cut over one or two of {', '.join(DECISIONS)}")
+    parser.add_argument(
+        "--rest",
+        metavar="held|paper|best",
+        help="a cut's other decisions: held at the optimum's (default), held at the paper's, or at their best",
+    )
+    parser.add_argument("--convex", action="store_true", help="show where the smooth cost S is convex")
+    parser.add_argument("--num", type=int, default=101, metavar="N", help="values along each axis (default: 101)")
+    parser.add_argument("--kind", choices=("contour", "3d"), help="maps or lines (default), or a 3-D view")
     options.add_output(parser)
-    options.add_figure(parser, " (default: surface.png, if there is no --output)")
+    options.add_figure(parser, ", or as .html that can be turned (default: surface.png, if there is no --output)")
 
 
 def run(arguments: argparse.Namespace) -> int:
     from jelsjax.cli.outputs import produce
+    from jelsjax.scenarios.annotations import Annotations
 
     arguments.figure = arguments.figure or (None if arguments.output else "surface.png")
-    settings = {name: getattr(arguments, name) for name in ("cycle", "shipments", "trucks", "num")}
+    settings = {name: getattr(arguments, name) for name in _SETTINGS}
     given = options.inputs(arguments, not_set=("shipments",))
-    result = produce(arguments, lambda: jelsjax.surface(arguments.scenario, **settings, **given), kind=arguments.kind)
+    result = produce(
+        arguments, lambda: jelsjax.surface(arguments.scenario, **settings, **given), "surface", kind=arguments.kind
+    )
+    annotations = Annotations.of_result(result)
+    if arguments.over:
+        cheapest = result.isel(result["cost"].fillna(math.inf).argmin(...))
+        headings = annotations.headings("cost", *DECISIONS, "trucks", "emissions")
+        print(table([["", "least on the grid"], *([words, cheapest[name].item()] for name, words in headings.items())]))
+        return 0
     least = result["cost"].min(["production_rate", "green_share"])
-    header = ["least cost on the grid", *(f"{n} trucks" for n in result["trucks"].to_numpy())]
+    corner = annotations.heading("least cost on the grid", "money/time")
+    header = [corner, *(f"{n} trucks" for n in result["trucks"].to_numpy())]
     print(table([header, *([f"{row['shipments'].item()} shipments", *row] for row in least)]))
     return 0

@@ -12,8 +12,9 @@ from matplotlib.patches import Patch
 
 from jelsjax.analysis.variance import largest_pairs
 from jelsjax.plots.lines import finish, mark_missing, positions
-from jelsjax.plots.style import PALETTE, canvas, headline, label, legend, text
+from jelsjax.plots.style import PALETTE, canvas, headline, label, legend, named, text
 from jelsjax.plots.views import View, values_of
+from jelsjax.plots.wording import plain_name
 from jelsjax.results.datasets import base_parameters
 from jelsjax.results.linked_values import is_linked
 from jelsjax.vocabulary.errors import InputError
@@ -23,7 +24,7 @@ MOST_BARS, _MOST_PAIRS = 14, 4
 
 
 def _bar_canvas(view: View, ax: Axes | None, bars: int) -> tuple[Figure, np.ndarray]:
-    return canvas(ax, *view.shape, size=(4.8, 1.2 + 0.3 * min(bars, MOST_BARS)))
+    return canvas(ax, *view.shape, size=(5.4, 1.2 + 0.3 * min(bars, MOST_BARS)))
 
 
 def _name_bars(ax: Axes, names: list[str], axis_label: str, origin: float = 0.0) -> None:
@@ -79,7 +80,8 @@ def tornado(view: View, variable: str, ax: Axes | None) -> Figure:
                     lw=0.5,
                 )
         names = [
-            name + " (some have no result)" * bool(np.isnan([c for _, c in changes]).any()) for name, changes in shown
+            named(name) + " (some have no result)" * bool(np.isnan([c for _, c in changes]).any())
+            for name, changes in shown
         ]
         _name_bars(panel, names, label(cells[variable]), origin)
     legend(
@@ -104,9 +106,13 @@ def elasticities(view: View, output: str, ax: Axes | None) -> Figure:
         order = [place for place in _largest(values) if abs(values[place]) > 1e-12]
         panel.barh(range(len(order)), values[order], 0.7, color=[PALETTE[int(v > 0)] for v in values[order]])
         warning = "\n(the optimum is about to switch)" * bool(cells["near_switch"])
-        _name_bars(panel, list(cells["parameter"].to_numpy()[order]), f"% change in {output} for 1% more{warning}")
+        _name_bars(
+            panel,
+            list(map(named, cells["parameter"].to_numpy()[order])),
+            f"% change in {named(output)} for 1% more{warning}",
+        )
         if not order:
-            _explain(panel, "no optimum" if np.isnan(cells["cost"]) else f"{output} does not move")
+            _explain(panel, "no optimum" if np.isnan(cells["cost"]) else f"{plain_name(output)} does not move")
     headline(figure, ax, view.title)
     return figure
 
@@ -141,7 +147,11 @@ def sobol_bars(view: View, output: str, ax: Axes | None) -> Figure:
                 places + shift, values, 0.38, xerr=errors, color=colour, error_kw={"lw": 0.8}
             )
         doubt = "\n(the intervals are too wide to mean much)" * bool(indices.get("interval_note", "") != "")
-        _name_bars(panel, list(map(text, names)), f"{share} of the variance of {output}{doubt}")
+        _name_bars(
+            panel,
+            [" ×\n".join(map(named, name.split(" × "))) for name in names],
+            f"{share} of the variance of {named(output)}{doubt}",
+        )
         if note := indices["note"].item():
             _explain(panel, f"No indices: {note}")
     legend(figure, ax, entries, below=True)

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from jelsjax.plots import bars, lines, maps, views
-from jelsjax.plots.style import PALETTE
+from jelsjax.plots.style import PALETTE, named
 from jelsjax.plots.views import REGIME, arrange, cell_dims, dim_of, is_numeric
 from jelsjax.results.linked_values import is_linked
 from jelsjax.vocabulary.errors import InputError, choose
@@ -97,7 +97,7 @@ def draw_cells(result: xr.Dataset, asked: Request, usual: str) -> Figure:
     view = view_of(names, x, y)
     if len(view.data[names].to_dataframe()[names].dropna().drop_duplicates()) > len(PALETTE):
         names = names[:1]  # too many pairs to tell apart
-    return maps.regime_map(view, names, ", ".join(names), x, y, asked.ax)
+    return maps.regime_map(view, names, ", ".join(map(named, names)), x, y, asked.ax)
 
 
 def _has_cases(result: xr.Dataset) -> bool:

@@ -38,7 +38,7 @@ def fitted_curves(result: xr.Dataset, ax: Axes | None) -> Figure:
         if np.isfinite(error).all():
             band = panel.fill_between(along, curve - 2 * error, curve + 2 * error, color=_FITTED, alpha=0.2, lw=0)
             entries["± 2 standard errors"] = band
-        panel.set_ylabel(label(result[amount], amount))
+        panel.set_ylabel(label(result[amount], amount.replace("_", " ")))
         for residuals in below:
             residuals.axhline(0, color=_FITTED, lw=0.8)
             residuals.scatter(rates, result[f"{amount}_residual"], **dots)

@@ -10,12 +10,15 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 from contourpy import LineType, contour_generator
-from scipy import ndimage
 
+from jelsjax.plots.grid_edges import beside
+from jelsjax.plots.landscape_limits import bands_of, rooms
 from jelsjax.plots.wording import number, plain_name, with_units
 from jelsjax.results.datasets import base_parameters
 from jelsjax.scenarios.inputs import build
 from jelsjax.vocabulary.errors import InputError
+from jelsjax.vocabulary.formatting import listed
+from jelsjax.vocabulary.parameters import ALIASES, DECISIONS
 
 COUNTS = ("shipments", "trucks")
 _AXIS_ORDER = ("lot_size", "production_rate", "green_share", *COUNTS)
@@ -28,14 +31,6 @@ class Axis(NamedTuple):
     label: str
     values: np.ndarray
     window: tuple[float, float]
-
-
-class Limit(NamedTuple):
-    """A level of emissions above which a charge is due. That of a cap that only changes a price is 0."""
-
-    label: str
-    level: float
-    charge: float
 
 
 class Line(NamedTuple):
@@ -90,10 +85,9 @@ def landscape(surface: xr.Dataset, over: Sequence[str] | None = None) -> Landsca
     x, y = over or axes_of(surface)
     cells = least(surface, (y, x))
     cost, marks = cells["cost"].to_numpy(), marks_of(surface)
-    emitted, feasible = extended(cells["emissions"].to_numpy()), np.isfinite(cost)
-    limits = [_line(limit.label, cells, emitted - limit.level, feasible) for limit in limits_of(surface)]
-    near = ndimage.binary_dilation(feasible, np.ones((3, 3)))
-    edges = [_line(label, cells, room, near) for label, room in rooms(cells).items()]
+    bands, feasible = bands_of(cells), np.isfinite(cost)
+    limits = [_line(limit.label, cells, grid, feasible) for limit, grid in zip(bands.limits, bands.above, strict=True)]
+    edges = [_line(label, cells, room, beside(feasible)) for label, room in rooms(cells).items()]
     return Landscape(
         axis(surface, x),
         axis(surface, y),
@@ -117,11 +111,12 @@ def least(surface: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
     """The cheapest cell at each point of `dims`."""
     surface = surface.compute()
     others = [dim for dim in surface["cost"].dims if dim not in dims]
-    return (surface.isel(surface["cost"].fillna(np.inf).argmin(others)) if others else surface).transpose(*dims)
+    cheapest = surface.isel(surface["cost"].fillna(np.inf).argmin(others)) if others else surface
+    return cheapest.sortby(list(dims)).transpose(*dims)
 
 
 def axis(surface: xr.Dataset, name: str) -> Axis:
-    values = surface[name].to_numpy().astype(float)
+    values = np.sort(surface[name]).astype(float)
     feasible = values[least(surface[["cost"]], [name])["cost"].notnull().to_numpy()]
     if not feasible.size:
         raise InputError("no point of this surface is feasible. Choose other shipments or trucks.")
@@ -131,72 +126,69 @@ def axis(surface: xr.Dataset, name: str) -> Axis:
     return Axis(name, with_units(plain_name(name), surface[name]), values, window)
 
 
+def caption(surface: xr.Dataset, shown: Sequence[str]) -> str:
+    """The cycle, and where the decisions are that are not `shown`."""
+    s, held = build(base_parameters(surface)), json.loads(surface.attrs.get("held", "{}"))
+    for name in DECISIONS:
+        low, high = (getattr(s, bound) for bound in ALIASES[name])
+        if name in surface.coords and surface[name].size == 1:
+            held[name] = surface[name].item()
+        elif low == high:
+            held.setdefault(name, float(low))
+    rest = {name: declared.symbol for name, declared in DECISIONS.items() if name not in shown}
+    fixed = ", ".join(f"{symbol} = {number(held[name])}" for name, symbol in rest.items() if name in held)
+    free = [symbol for name, symbol in rest.items() if name not in held]
+    among = [
+        f"{'λ =' if name == 'shipments' else name} {', '.join(map(str, np.ravel(surface[name])))}"
+        for name in COUNTS
+        if name in surface.coords and name not in (*shown, *held) and surface[name].size < 7
+    ]
+    best = f"best {listed(free)}" * bool(free) + f" among {' and '.join(among)}" * bool(free and among)
+    return "; ".join(filter(None, [f"{surface['cycle'].item().capitalize()} cycle", fixed, best]))
+
+
 def colour_range(cost: np.ndarray) -> ColourRange:
-    """The whole range of the costs, with the median at least near the middle colour."""
+    """The whole range of the costs, with most of the colours spent on the cheaper half."""
     known = cost[np.isfinite(cost)]
     low, high = (known.min(), known.max()) if known.size else (0.0, 1.0)
     high = max(high, low + 1e-9 * (abs(low) or 1))
-    middle = np.clip((np.median(known) - low) / (high - low), 0.1, 0.5) if known.size else 0.5
-    return ColourRange(float(low), float(high), float(np.log(0.5) / np.log(middle)))
+    middle = np.clip((np.median(known) - low) / (high - low), 0.35, 0.6) if known.size else 0.6
+    return ColourRange(float(low), float(high), float(np.log(0.6) / np.log(middle)))
 
 
 def marks_of(surface: xr.Dataset) -> list[Mark]:
-    """Those of the two policies that exist and, in a cut with the rest held, lie in it."""
+    """Those of the two policies that exist, and that have the surface's shipments, trucks and held decisions."""
     held = json.loads(surface.attrs.get("held", "{}"))
+    held |= {
+        n: surface[n].to_numpy() for n in _AXIS_ORDER if n in surface.coords and (n in COUNTS or not surface[n].ndim)
+    }
     policies = {name: json.loads(surface.attrs[name]) for name in ("optimum", "paper")}
     broken = not surface.attrs.get("paper_is_feasible", policies["paper"]["cost"] >= policies["optimum"]["cost"])
     words = {"optimum": "true optimum", "paper": "the paper's policy" + " (infeasible)" * broken}
     return [
         Mark(name, f"{words[name]}, {number(policy['cost'])}", policy)
         for name, policy in policies.items()
-        if np.isfinite(policy["cost"]) and all(np.isclose(policy[key], value, atol=0) for key, value in held.items())
+        if np.isfinite(policy["cost"]) and all(np.isclose(policy[key], held[key], atol=0).any() for key in held)
     ]
 
 
-def limits_of(surface: xr.Dataset) -> list[Limit]:
-    """The cap and the penalty limits at which the cost jumps or bends, lowest first."""
-    s = build(base_parameters(surface))
-    levels = np.maximum([s.emission_cap, *s.penalty_limits], s.emission_cap)
-    charges, bends = np.array([s.cap_penalty, *s.penalty_charges]), s.allowance_price != s.allowance_buy_price
-    return [
-        Limit(f"{'cap' if level == s.emission_cap else 'E ='} {number(level)}", level, charge)
-        for level in np.unique(levels[np.isfinite(levels)]).tolist()
-        if (charge := float(charges[levels == level].sum())) or (bends and level == s.emission_cap)
-    ]
-
-
-def rooms(cells: xr.Dataset) -> dict[str, np.ndarray]:
-    """The room left at each point in the constraints that cut across a landscape, negative where one is broken."""
-    s, room = build(base_parameters(cells)), {}
-    given = {name: cells[name] for name in cells.coords} | json.loads(cells.attrs.get("held", "{}"))
-    lot, rate, share = (given.get(name) for name in ("lot_size", "production_rate", "green_share"))
-    if rate is not None and share is not None:
-        for line, capacity, own in (("green", s.rate_max_green, share), ("regular", s.rate_max_regular, 1 - share)):
-            if np.isfinite(capacity):
-                room[f"{line} capacity {number(capacity)}"] = float(capacity) - own * rate
-    if rate is not None and lot is not None and cells["cycle"] == "first":
-        room["first-cycle condition"] = lot * (1 - 2 * float(s.demand) / rate) - float(s.demand * s.lead_time)
-    grids = {label: (xr.zeros_like(cells["cost"]) + left).to_numpy() for label, left in room.items()}
-    if np.isfinite(s.max_emissions):
-        grids[f"E at most {number(s.max_emissions)}"] = s.max_emissions - extended(cells["emissions"].to_numpy())
-    return grids
-
-
-def extended(grid: np.ndarray) -> np.ndarray:
-    """Fill the gaps of a grid by carrying on the slope at their rims, so that a line can be followed to an edge."""
-    gaps = np.isnan(grid)
-    if gaps.all() or not gaps.any():
-        return grid
-    nearest = ndimage.distance_transform_edt(gaps, return_distances=False, return_indices=True)
-    mirrored = 2 * nearest - np.indices(grid.shape)
-    behind = ndimage.map_coordinates(grid, mirrored, order=0, cval=np.nan)
-    return grid[*nearest] + np.nan_to_num(grid[*nearest] - behind)
+def stepped(cells: xr.Dataset, grid: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return x, y and a grid over them in which each whole number of shipments or trucks is a level strip."""
+    places = []
+    for number_of_axis, dim in enumerate(cells["cost"].dims):
+        values = cells[dim].to_numpy().astype(float)
+        if dim in COUNTS:
+            borders = np.r_[values[0] - 0.5, (values[1:] + values[:-1]) / 2, values[-1] + 0.5]
+            values = np.column_stack([borders[:-1] + 0.002, borders[1:] - 0.002]).ravel()
+            grid = grid.repeat(2, number_of_axis)
+        places.append(values)
+    return places[1], places[0], grid
 
 
 def _line(label: str, cells: xr.Dataset, grid: np.ndarray, shown: np.ndarray) -> Line:
     """Where a grid crosses zero."""
     if min(grid.shape) < 2:
         return Line(label, [])
-    y, x = (cells[dim].to_numpy().astype(float) for dim in cells["cost"].dims)
-    masked = np.ma.masked_invalid(np.where(shown, grid, np.nan))
-    return Line(label, list(map(np.asarray, contour_generator(x, y, masked, line_type=LineType.Separate).lines(0))))
+    x, y, grid = stepped(cells, np.where(shown, grid, np.nan))
+    paths = contour_generator(x, y, np.ma.masked_invalid(grid), line_type=LineType.Separate).lines(0)
+    return Line(label, list(map(np.asarray, paths)))

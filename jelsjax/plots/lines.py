@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from jelsjax.plots.style import MISSING, Entries, canvas, colours, headline, label, legend, name_of, text
+from jelsjax.plots.style import MISSING, Entries, canvas, colours, headline, label, legend, name_of, named, text
 from jelsjax.plots.views import REGIME, View, coordinate, distinct_words, same_regime, values_of
 from jelsjax.vocabulary.results import COST_PARTS, EMISSION_PARTS, RESULTS
 
@@ -123,7 +123,7 @@ def stacked(view: View, total: str, x: str, ax: Axes | None) -> Figure:
         (entries["total"],) = panel.plot(
             places, ends.sum(axis=0) + 0 * values_of(cells, name, dim), "k.", ms=7 if along.size <= 12 else 3
         )
-        panel.set_ylabel(label(cells[name], total))
+        panel.set_ylabel(label(cells[name], named(total)))
         missing |= mark_missing(panel, places, cells["status"].to_numpy())
     finish(axes, ax)
     legend(figure, ax, dict(reversed(entries.items())) | missing)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from jelsjax.plots.curves import stock
-from jelsjax.plots.style import PALETTE, canvas, headline, label, legend
+from jelsjax.plots.style import PALETTE, canvas, headline, label, legend, named
 from jelsjax.vocabulary.results import EMISSION_PARTS
 
 _METHODS = {"paper": "the paper's procedure", "exact": "true optimum"}
@@ -26,7 +26,7 @@ def figures(first: xr.Dataset, plan: xr.Dataset, settings: xr.Dataset, modes: xr
         ),
         "03_emissions_by_source": (_sources(settings.isel(setting=0)), "Emissions by source in Example 1"),
         **{
-            f"{n:02}_{name}": (_compared(settings, [name]), f"{name} in the settings of Tables 5–7")
+            f"{n:02}_{name}": (_compared(settings, [name]), f"The {named(name)} in the settings of Tables 5–7")
             for n, name in _SETTINGS.items()
         },
         "09_production_modes": (

@@ -10,16 +10,19 @@ from matplotlib.figure import Figure
 from jelsjax.analysis.coordinate import COMPARISONS
 from jelsjax.analysis.verdict import scenarios_of
 from jelsjax.files.text import PathLike
-from jelsjax.plots import bars, curves, landscape, views
+from jelsjax.plots import bars, curves, views
 from jelsjax.plots.arrangements import who_pays
 from jelsjax.plots.choice import Request, draw_cells
+from jelsjax.plots.figure_files import check_figure
 from jelsjax.plots.fits import fitted_curves
+from jelsjax.plots.landscape import draw_surface
+from jelsjax.plots.relief_page import relief_page
 from jelsjax.plots.rule_boxes import rule_boxes
 from jelsjax.plots.style import save
 from jelsjax.plots.views import arrange
 from jelsjax.results.datasets import is_complete
 from jelsjax.results.opening import opened
-from jelsjax.results.paths import FIGURE_FORMATS, check_output
+from jelsjax.results.paths import appearing_whole
 from jelsjax.vocabulary.errors import InputError, choose, log
 from jelsjax.vocabulary.keywords import documented
 
@@ -48,7 +51,8 @@ def plot(
     Parameters
     ----------
     output
-        A .png, .svg or .pdf path or URL at which to save the figure.
+        A .png, .svg or .pdf path or URL at which to save the figure. For a surface, .html is a 3-D view that can be
+        turned, which needs the `html` extra.
     kind
         For a sweep, "line", "heatmap", "contour", "regime", "parts", "tornado" or "scatter". For a surface, "contour"
         or "3d". By default one that suits the design.
@@ -79,23 +83,24 @@ def plot(
     >>> len(figure.axes)
     1
     """
-    if output is not None:
-        check_output(output, FIGURE_FORMATS)
     with opened(result) as dataset:
+        page = None if output is None else check_figure(output, dataset.attrs["jelsjax_kind"], kind)
         if not is_complete(dataset):
             log.warning("The result is not finished. Cells that were not computed are marked.")
-        figure = draw(views.select(dataset, select or {}), Request(kind, variable, x, y, hue, col, row, ax))
-    if output is not None:
-        save(figure, output)
+        shown = views.select(dataset, select or {})
+        figure = draw(shown, Request("3d" if page else kind, variable, x, y, hue, col, row, ax))
+        if page:
+            with appearing_whole(page) as draft:
+                draft.write_text(relief_page(shown), encoding="utf-8")
+        elif output is not None:
+            save(figure, output)
     return figure
 
 
 def draw(result: xr.Dataset, asked: Request) -> Figure:
     made_by, ax = result.attrs["jelsjax_kind"], asked.ax
     if made_by == "surface":
-        return (
-            landscape.relief if choose("kind", asked.kind or "contour", ("contour", "3d")) == "3d" else landscape.panels
-        )(result, ax)
+        return draw_surface(result, asked.kind, ax)
     if made_by in ("plan", "switches") and asked.kind is None:
         return (curves.stock if made_by == "plan" else curves.switch_points)(result, ax)
     if made_by == "calibrate":

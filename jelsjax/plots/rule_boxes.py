@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 
 from jelsjax.analysis.rules import Rule, Term, covers
-from jelsjax.plots.style import PALETTE, canvas, headline, legend, text
+from jelsjax.plots.style import PALETTE, canvas, headline, label, legend, text
 
 _PREFIX, _PANELS_ACROSS = "point_of_", 2
 _BOX: dict[str, Any] = {"facecolor": "none", "edgecolor": "black", "lw": 1.4}
@@ -77,14 +77,14 @@ def _values(points: xr.DataArray) -> np.ndarray:
 
 
 def _scale(points: xr.DataArray, terms: list[Term]) -> Scale:
-    name, units, words = points.attrs["long_name"], points.attrs["units"], json.loads(points.attrs.get("words", "[]"))
+    name, words = points.attrs["long_name"], json.loads(points.attrs.get("words", "[]"))
     if words and terms:
         places = np.flatnonzero(covers(tuple(terms), {name: np.array(words)})).tolist()
         spans = [(place - 0.45, place + 0.45) for place in places]
     else:
         low = max((term.value for term in terms if term.relation == ">"), default=-np.inf)
         spans = [(low, min((term.value for term in terms if term.relation == "<="), default=np.inf))]
-    return Scale(name if units == "1" else f"{name} [{units}]", points.to_numpy(), spans, words)
+    return Scale(label(points.rename(name)), points.to_numpy(), spans, words)
 
 
 def rule_boxes(found: xr.Dataset, ax: Axes | None) -> Figure:
@@ -114,7 +114,7 @@ def _draw(ax: Axes, panel: Panel) -> None:
     colours = np.where(panel.holds, *_COLOURS.values())
     ax.scatter(x, y, s=np.clip(6000 / max(len(x), 1), 5, 30), c=colours, lw=0, alpha=0.8)
     for axis, scale in zip((ax.xaxis, ax.yaxis), panel.scales, strict=True):
-        axis.set_label_text(text(scale.label))
+        axis.set_label_text(scale.label)
         if scale.words:
             axis.set_ticks(range(len(scale.words)), map(text, scale.words))
     ax.set(xlim=(across := ax.get_xlim()), ylim=(up := ax.get_ylim()))

@@ -1,6 +1,7 @@
 """Colours, labels and canvases that every figure shares."""
 
 import io
+import re
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jelsjax.files.text import PathLike
+from jelsjax.plots.wording import is_declared, plain_name
 from jelsjax.results.paths import FIGURE_FORMATS, appearing_whole, check_output
 from jelsjax.results.places import Place
 from jelsjax.vocabulary.errors import InputError
-from jelsjax.vocabulary.parameters import is_input
-from jelsjax.vocabulary.results import RESULTS, Status
+from jelsjax.vocabulary.results import Status
 
 #: Okabe and Ito's palette and four of Paul Tol's colours, all told apart by colour-blind readers. None is grey.
 PALETTE = (
@@ -26,6 +27,9 @@ PALETTE = (
 MISSING = {Status.infeasible: ("#c4c4c4", "x"), Status.invalid: ("#5a5a5a", "^"), Status.not_computed: ("#fbeef0", "o")}
 
 MAX_PANELS = 36
+
+#: A label of more letters than this has its units on a second line.
+_LONGEST_LABEL = 36
 
 #: A legend: its words, and the artist that each stands for.
 Entries = dict[str, Any]
@@ -80,16 +84,21 @@ def text(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value).replace("$", r"\$")
 
 
+def named(name: str) -> str:
+    """The plain name of an input or a result, with its symbol's subscript set low. Any other name stays as it is."""
+    return re.sub(r"_(\w+)$", r"$_\\mathregular{\1}$", plain_name(name)) if is_declared(name) else text(name)
+
+
 def name_of(array: xr.DataArray) -> str:
-    """The name that a user knows an array by."""
     name = str(array.name)
-    return text(name if is_input(name) or name in RESULTS else array.attrs.get("long_name", name))
+    return named(name) if is_declared(name) else text(array.attrs.get("long_name", name))
 
 
 def label(array: xr.DataArray, name: str = "") -> str:
     """An axis's words: the array's name, or another, and its units."""
     name, units = name or name_of(array), array.attrs.get("units", "1")
-    return name if units == "1" else f"{name} [{text(units)}]"
+    apart = "\n" if len(re.sub(r"\\mathregular|[$_{}]", "", name + units)) > _LONGEST_LABEL else " "
+    return name if units == "1" else f"{name}{apart}[{text(units)}]"
 
 
 def headline(figure: Figure, ax: Axes | None, title: str) -> None:
@@ -113,8 +122,12 @@ def legend(figure: Figure, ax: Axes | None, entries: dict[str, Any], title: str 
     if ax is not None:
         ax.legend(list(entries.values()), list(entries), **common)
     elif below:
-        figure.legend(
-            list(entries.values()), list(entries), loc="outside lower center", ncols=min(len(entries), 4), **common
-        )
+        for columns in range(min(len(entries), 4), 0, -1):
+            drawn = figure.legend(
+                list(entries.values()), list(entries), loc="outside lower center", ncols=columns, **common
+            )
+            if columns == 1 or drawn.get_window_extent().width < 0.98 * figure.bbox.width:
+                break
+            drawn.remove()
     else:
         figure.legend(list(entries.values()), list(entries), loc="outside right center", **common)

@@ -110,7 +110,7 @@ class View(NamedTuple):
             facets = (coordinate(self.data, dim)[place] for dim, place in places.items())
             words = [f"{name_of(c)} = {text(c)}" for c in facets]
             if words:
-                ax.set_title(", ".join(words), fontsize="small", pad=10)
+                ax.set_title((", " if sum(map(len, words)) < 44 else "\n").join(words), fontsize="small", pad=10)
             yield ax, self.data.isel(places)
 
 

@@ -19,10 +19,10 @@ _SHORT = {
     "allowance_price": "allowance price E_v",
     "allowance_buy_price": "allowance buying price",
     "backorder_cost": "backorder cost",
-    "machine_cost_green": "machine cost, green line E_mg",
-    "machine_cost_regular": "machine cost, regular line E_mr",
+    "machine_cost_green": "green machine cost E_mg",
+    "machine_cost_regular": "regular machine cost E_mr",
     **{
-        f"emission_{term}_{line}": f"emission curve, {line} line {term}_{line[0]}"
+        f"emission_{term}_{line}": f"{line} emission curve {term}_{line[0]}"
         for term in "abc"
         for line in ("green", "regular")
     },

@@ -1,0 +1,87 @@
+"""What divides a cost landscape and what bounds it: the cap, the penalty limits, and the constraints."""
+
+import json
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from jelsjax.plots.grid_edges import beside, bridged, excess, on_level, ridges
+from jelsjax.plots.wording import number
+from jelsjax.results.datasets import base_parameters
+from jelsjax.scenarios.inputs import build
+
+_COARSE = 30
+
+
+class Limit(NamedTuple):
+    """A level of emissions above which a charge is due. That of a cap that only changes a price is 0."""
+
+    label: str
+    level: float
+    charge: float
+
+
+class Bands(NamedTuple):
+    """The bands of emissions between the `limits`. Grids are over (y, x).
+
+    `own` is each point's band, or -1 if it is infeasible or on a narrow ramp. `above` is positive beyond each limit.
+    """
+
+    limits: list[Limit]
+    penalties: np.ndarray
+    own: np.ndarray
+    above: list[np.ndarray]
+    before_penalties: np.ndarray
+
+
+def limits_of(surface: xr.Dataset) -> list[Limit]:
+    """The cap and the penalty limits at which the cost jumps or bends, lowest first."""
+    s = build(base_parameters(surface))
+    levels = np.maximum([s.emission_cap, *s.penalty_limits], s.emission_cap)
+    charges, bends = np.array([s.cap_penalty, *s.penalty_charges]), s.allowance_price != s.allowance_buy_price
+    return [
+        Limit(f"{'cap' if level == s.emission_cap else 'E ='} {number(level)}", level, charge)
+        for level in np.unique(levels[np.isfinite(levels)]).tolist()
+        if (charge := float(charges[levels == level].sum())) or (bends and level == s.emission_cap)
+    ]
+
+
+def rooms(cells: xr.Dataset) -> dict[str, np.ndarray]:
+    """The room left at each point in the constraints that cut across a landscape, negative where one is broken."""
+    s, room = build(base_parameters(cells)), {}
+    given = {name: cells[name] for name in cells.coords} | json.loads(cells.attrs.get("held", "{}"))
+    lot, rate, share = (given.get(name) for name in ("lot_size", "production_rate", "green_share"))
+    if rate is not None and share is not None:
+        for line, capacity, own in (("green", s.rate_max_green, share), ("regular", s.rate_max_regular, 1 - share)):
+            if np.isfinite(capacity):
+                room[f"{line} capacity {number(capacity)}"] = float(capacity) - own * rate
+    if rate is not None and lot is not None and cells["cycle"] == "first":
+        room["first-cycle condition"] = lot * (1 - 2 * float(s.demand) / rate) - float(s.demand * s.lead_time)
+    grids = {label: (xr.zeros_like(cells["cost"]) + left).to_numpy() for label, left in room.items()}
+    if np.isfinite(s.max_emissions):
+        emitted = cells["emissions"].to_numpy()
+        narrow = on_level(emitted, s.max_emissions)[1]
+        grids[f"E at most {number(s.max_emissions)}"] = -excess(emitted, narrow, s.max_emissions, hard=True)
+    return grids
+
+
+def bands_of(cells: xr.Dataset) -> Bands:
+    """Near a limit it can pay to change the policy and stay below it, so the cost climbs a ramp before it jumps.
+
+    A ramp of a few points would show as teeth, so it is passed over, and the wall is drawn in its place.
+    """
+    limits, cost, emitted = limits_of(cells), cells["cost"].to_numpy(), cells["emissions"].to_numpy()
+    levels, charges = [limit.level for limit in limits], np.array([limit.charge for limit in limits])
+    band, penalties = np.searchsorted(levels, np.nan_to_num(emitted)), np.r_[0, charges.cumsum()]
+    before, ramps = cost - penalties[band], np.zeros(cost.shape, bool)
+    standing_out = ridges(before)
+    for index, (level, charge) in enumerate(zip(levels, charges, strict=True)):
+        broad, narrow = on_level(emitted, level)
+        near = (band <= index) & beside(beside(beside(band > index))) & ~beside(broad)
+        ramps |= narrow | (near & (standing_out > 0.03 * charge) & (charge > 0))
+    ramps |= on_level(emitted, base_parameters(cells)["max_emissions"])[1]
+    # A coarse grid cannot tell a ramp from the lie of the land, and nor can one over whole numbers.
+    ramps &= np.isfinite(cost) & (min(cost.shape) > _COARSE) & (2 * ramps.sum() < np.isfinite(cost).sum())
+    own = np.where(np.isfinite(cost) & ~ramps, band, -1)
+    return Bands(limits, penalties, own, [excess(emitted, ramps, level) for level in levels], bridged(before, ramps))
