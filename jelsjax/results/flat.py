@@ -13,6 +13,7 @@ import xarray as xr
 
 from jelsjax.results.chunks import Chunks, cells_in
 from jelsjax.results.datasets import base_parameters, is_text, row_sizes
+from jelsjax.results.linked_values import is_linked
 from jelsjax.vocabulary.parameters import ALIASES, DECISIONS, DEFAULTS, is_input
 from jelsjax.vocabulary.results import RESULTS
 
@@ -47,7 +48,8 @@ class FlatResult:
     def _add_coordinates(self) -> None:
         order = {dim: position for position, dim in enumerate(self.sizes)}
         names = [str(name) for name, along in self.dataset.coords.items() if set(along.dims) <= order.keys()]
-        for name in sorted(names, key=lambda name: [order[dim] for dim in self.variables[name].dims]):
+        names.sort(key=lambda name: (is_linked(self.variables[name]), [order[d] for d in self.variables[name].dims]))
+        for name in names:
             header = name
             if not is_input(name) and name not in RESULTS and is_text(self.variables[name]):
                 header = str(self.variables[name].attrs.get("long_name", name))

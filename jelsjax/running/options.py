@@ -16,8 +16,6 @@ class Run:
     """Where and how a study is run."""
 
     output: PathLike | None = None
-    #: An earlier result to take cells from.
-    reuse: Any = None
     overwrite: bool = False
     dry_run: bool = False
     workers: int | None = None
@@ -26,6 +24,8 @@ class Run:
     wait: float = DEFAULT_WAIT
     device: str | None = None
     progress: bool | None = None
+    #: An earlier result to take cells from.
+    reuse: Any = None
     #: Whether the caller needs more than a summary of a result that has an output.
     wanted: bool = True
 
