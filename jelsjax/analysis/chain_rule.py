@@ -1,0 +1,59 @@
+"""From derivatives in each parameter alone to those in the inputs that were asked for, through shorthands and links."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jelsjax.scenarios.formulas import Moving
+from jelsjax.scenarios.inputs import Values
+from jelsjax.scenarios.links import Links, one_value, parts_of
+
+
+class Totals(NamedTuple):
+    """Changes over (cell, output, name), and the cells where a `min` or `max` of a formula is at or near a tie."""
+
+    for_a_unit: np.ndarray
+    #: When each of the name's parameters grows by its own value, which is what an elasticity asks.
+    in_proportion: np.ndarray
+    tied: np.ndarray
+
+
+def totals(partials: np.ndarray, inputs: Sequence[str], names: Sequence[str], values: Values, links: Links) -> Totals:
+    """`partials` are over (cell, output, input), and `values` are the cells' columns with their links followed."""
+    moved = [_moved_by(name, links) for name in names]
+    moves = np.array([[part in parts for parts in moved] for part in inputs], float)
+    read = {part: inputs.index(part) for part in parts_of(*links.named) if part in inputs}
+    levels = np.nan_to_num(np.column_stack([values[name] for name in inputs]), posinf=0.0)
+    changes = []
+    for steps in (np.ones_like(levels), levels):
+        change = (partials * steps[:, None]) @ moves
+        added, tied = _followed(links, values, {part: steps[:, [i]] * moves[i] for part, i in read.items()})
+        for part in (part for part in added if part in inputs):
+            partial = partials[:, :, [inputs.index(part)]]
+            with np.errstate(invalid="ignore"):  # a formula may be infinitely steep where its parameter does nothing
+                change += np.where(partial == 0, 0, partial * added[part][:, None])
+        changes.append(change)
+    return Totals(changes[0], changes[1], tied)
+
+
+def _moved_by(name: str, links: Links) -> list[str]:
+    """A shorthand leaves its linked parameters to their formulas. A linked input itself is moved off its formula."""
+    return [part for part in parts_of(name) if part not in links.parts] or parts_of(name)
+
+
+def _followed(links: Links, values: Values, moved: Values) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """What the formulas add to each linked parameter, over (cell, name), when the parameters are `moved` so far."""
+    added, tied = dict[str, np.ndarray](), np.zeros((len(values["demand"]), 1), bool)
+
+    def moving(name: str) -> Moving:
+        slope, *others = (moved.get(part, 0.0) + added.get(part, 0.0) for part in parts_of(name))
+        for other in others:  # a shorthand moves only when all its parameters move alike
+            slope = np.where(slope == other, slope, 0.0)
+        return Moving(one_value(name, values)[:, None], slope)
+
+    for link, formula in links.formulas.items():
+        result = formula.moving({name: moving(name) for name in formula.names})
+        added |= dict.fromkeys(parts_of(link), np.atleast_2d(result.slope))
+        tied = tied | result.tied
+    return added, tied[:, 0]
