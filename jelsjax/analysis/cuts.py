@@ -42,19 +42,23 @@ def held_at(rest: str, over: Sequence[str], best: Results, paper: Results) -> di
     return {} if rest == "best" else {name: policy[name].item() for name in DECISIONS if name not in over}
 
 
-def cut_axis(name: str, values: Values, cycle: str, marked: np.ndarray, num: int) -> np.ndarray:
-    """The values of one decision between its bounds. The `marked` ones set the range of one that has none."""
-    s, marked = build(values), marked[np.isfinite(marked)]
+def cut_axis(name: str, values: Values, cycle: str, policies: Sequence[Results], num: int) -> np.ndarray:
+    """The values of one decision between its bounds, through those of the policies, which also set an open range."""
+    s, policies = build(values), [policy for policy in policies if np.isfinite(policy["cost"]).all()]
+    marked, lots = (np.ravel([policy[key] for policy in policies]) for key in (name, "lot_size"))
+    largest_lot = float(s.lot_max) if s.lot_max < math.inf else 2 * lots.max()
     low, high = (float(getattr(s, bound)) for bound in ALIASES[name])
     if name == "production_rate":
-        low = max(low, float(s.demand * (2 if cycle == "first" else 1 + s.rate_margin)))
+        # Towards 2d the first cycle needs a lot, and so a cost, without limit.
+        load = (1 - s.demand * s.lead_time / largest_lot) / 2 if cycle == "first" else 1 / (1 + s.rate_margin)
+        low = max(low, float(s.demand / load))
         high = min(high, float(s.rate_max_green + s.rate_max_regular))
     if low >= high:
         raise InputError(f"{name} can only be {high:.10g} in this scenario, so a cut cannot run along it.")
     if name == "shipments":
         return np.unique(np.linspace(low, min(high, max(2 * marked.max(), low + 5)), num).round()).astype(int)
     if name == "lot_size":
-        low, high = low or 0.3 * marked.min(), high if high < math.inf else 2 * marked.max()
+        low, high = low or 0.3 * marked.min(), largest_lot
         marked = np.r_[_freight_kinks(s, low, high, most=num // 2), marked]
     return _through(np.linspace(low, high, num), marked)
 

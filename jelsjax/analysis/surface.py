@@ -103,7 +103,7 @@ def surface(
     attrs = _marks(values, best, paper)
     if names:
         held = held_at(choose_word("rest", rest or "held", RESTS), names, best, paper)
-        coords = {name: cut_axis(name, values, cycle, np.r_[paper[name], best[name]], points) for name in names}
+        coords = {name: cut_axis(name, values, cycle, (paper, best), points) for name in names}
         if shipments is not None and "shipments" in names:
             coords["shipments"] = _within_bounds(_counts("shipments", shipments), values)
         cells, kept = cut_cells(values, cycle, coords, held, gap), CUT_RESULTS + ("lower_bound",) * (not held)

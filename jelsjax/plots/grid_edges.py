@@ -26,9 +26,9 @@ def bridged(grid: np.ndarray, skipped: np.ndarray) -> np.ndarray:
     return grid
 
 
-def beside(points: np.ndarray) -> np.ndarray:
-    """These points and their neighbours."""
-    return ndimage.binary_dilation(points, _AROUND)
+def beside(points: np.ndarray, reach: int = 1) -> np.ndarray:
+    """These points, and those within `reach` steps of them."""
+    return ndimage.binary_dilation(points, _AROUND, iterations=reach)
 
 
 def rounded(inside: np.ndarray) -> np.ndarray:
@@ -40,7 +40,7 @@ def rounded(inside: np.ndarray) -> np.ndarray:
 def on_level(emitted: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
     """The points whose policy was moved to stay on a limit: those in a broad stretch, and those in a narrow one."""
     on = np.isclose(emitted, level, rtol=1e-7, atol=0)
-    broad = on & ndimage.binary_dilation(ndimage.binary_erosion(on, _WIDE, border_value=1), _WIDE, iterations=2)
+    broad = on & beside(ndimage.binary_erosion(on, _WIDE, border_value=1), 4)
     return broad, on & ~broad
 
 
@@ -50,10 +50,8 @@ def ridges(grid: np.ndarray) -> np.ndarray:
     return ndimage.white_tophat(np.pad(extended(grid), rim, "edge"), footprint=_WIDE)[rim:-rim, rim:-rim]
 
 
-def excess(emitted: np.ndarray, skipped: np.ndarray, level: float, *, hard: bool = False) -> np.ndarray:
-    """A grid that is positive where emissions are above a level. A `hard` limit has no policy there."""
-    above, broad = bridged(emitted, skipped) - level, on_level(emitted, level)[0]
-    if not broad.any():
-        return above
-    beyond = np.isnan(emitted) if hard else (above > 1e-7 * abs(level))
-    return np.where(beside(beside(broad)), rounded(beyond), above)
+def excess(emitted: np.ndarray, skipped: np.ndarray, level: float, beyond: np.ndarray) -> np.ndarray:
+    """A grid that is positive `beyond` a level of emissions. Near the border, it places that between the points."""
+    above, sides = bridged(emitted, skipped) - level, rounded(beyond)
+    on_border = beside(beyond, 6) & beside(~beyond, 6) & ~beside(on_level(emitted, level)[0], 2)
+    return np.where(on_border, above, sides * (np.abs(above).max() or 1))

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from jelsjax.plots.grid_edges import beside, bridged, excess, on_level, ridges
+from jelsjax.plots.grid_edges import beside, bridged, excess, extended, on_level, ridges
 from jelsjax.plots.wording import number
 from jelsjax.results.datasets import base_parameters
 from jelsjax.scenarios.inputs import build
 
+#: A grid with no more points than this along an axis is too coarse to tell a ramp from a slope.
 _COARSE = 30
 
 
@@ -59,10 +60,12 @@ def rooms(cells: xr.Dataset) -> dict[str, np.ndarray]:
     if rate is not None and lot is not None and cells["cycle"] == "first":
         room["first-cycle condition"] = lot * (1 - 2 * float(s.demand) / rate) - float(s.demand * s.lead_time)
     grids = {label: (xr.zeros_like(cells["cost"]) + left).to_numpy() for label, left in room.items()}
-    if np.isfinite(s.max_emissions):
+    if np.isfinite(level := float(s.max_emissions)):
         emitted = cells["emissions"].to_numpy()
-        narrow = on_level(emitted, s.max_emissions)[1]
-        grids[f"E at most {number(s.max_emissions)}"] = -excess(emitted, narrow, s.max_emissions, hard=True)
+        broad, narrow = on_level(emitted, level)
+        beyond = np.isnan(emitted) & ((bridged(emitted, narrow) > level) | beside(broad, 2))
+        beyond &= np.all([left >= 0 for left in grids.values()], axis=0)
+        grids[f"E at most {number(level)}"] = -excess(emitted, narrow, level, beyond)
     return grids
 
 
@@ -78,10 +81,11 @@ def bands_of(cells: xr.Dataset) -> Bands:
     standing_out = ridges(before)
     for index, (level, charge) in enumerate(zip(levels, charges, strict=True)):
         broad, narrow = on_level(emitted, level)
-        near = (band <= index) & beside(beside(beside(band > index))) & ~beside(broad)
+        near = (band <= index) & beside(band > index, 3) & ~beside(broad)
         ramps |= narrow | (near & (standing_out > 0.03 * charge) & (charge > 0))
     ramps |= on_level(emitted, base_parameters(cells)["max_emissions"])[1]
-    # A coarse grid cannot tell a ramp from the lie of the land, and nor can one over whole numbers.
     ramps &= np.isfinite(cost) & (min(cost.shape) > _COARSE) & (2 * ramps.sum() < np.isfinite(cost).sum())
     own = np.where(np.isfinite(cost) & ~ramps, band, -1)
-    return Bands(limits, penalties, own, [excess(emitted, ramps, level) for level in levels], bridged(before, ramps))
+    carried = extended(emitted)
+    above = [excess(emitted, ramps, level, carried > level) for level in levels]
+    return Bands(limits, penalties, own, above, bridged(before, ramps))

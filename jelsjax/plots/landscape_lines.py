@@ -40,8 +40,8 @@ def cost_lines(surface: xr.Dataset, along: str, ax: Axes | None) -> Figure:
         panel.set_ylabel(text(with_units(words, part).replace(" [", "\n[", 1)), fontsize="small")
         panel.locator_params(axis="y", nbins=3)
     entries |= _infeasible(list(axes.flat), surface, x)
-    if not others:
-        entries |= _convex(top, surface, along) | _limits(list(axes.flat), surface, along)
+    cheapest = least(surface, [along])
+    entries |= _convex(top, cheapest, along) | _limits(list(axes.flat), cheapest, along)
     for panel in axes.flat:
         panel.yaxis.set_major_formatter(amounts())
     axes.flat[-1].set_xlabel(text(x.label))
@@ -84,7 +84,7 @@ def _curve(ax: Axes, cells: xr.Dataset, along: str, amount: xr.DataArray, **styl
 
 
 def _limits(axes: list[Axes], cut: xr.Dataset, along: str) -> Entries:
-    """A labelled line wherever emissions pass a limit."""
+    """A labelled line wherever the emissions of the cheapest policy pass a limit."""
     x, emitted, entries, labels = cut[along].to_numpy(), cut["emissions"].to_numpy(), Entries(), []
     for limit in limits_of(cut):
         for place in np.flatnonzero(np.diff(emitted > limit.level) & np.isfinite(np.diff(emitted))):

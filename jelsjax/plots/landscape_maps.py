@@ -128,7 +128,7 @@ def _lines(ax: Axes, lines: dict[str, list[Line]], marked: list[Any], axes: tupl
     for kind, own in lines.items():
         for line in own:
             for path in line.paths:
-                (entries[kind],) = ax.plot(*np.clip(path, low, high).T, **LINES[kind])
+                (entries[kind],) = ax.plot(*path.T, **LINES[kind])
             place, direction = _free_place([(path - low) / span for path in line.paths], taken)
             taken += [place + direction * reach for reach in (-0.06, 0, 0.06)]
             angle = np.degrees(np.arctan2(*(direction * span)[::-1]))

@@ -21,6 +21,7 @@ from jelsjax.vocabulary.formatting import listed
 from jelsjax.vocabulary.parameters import ALIASES, DECISIONS
 
 COUNTS = ("shipments", "trucks")
+_ACROSS_STRIP = 10
 _AXIS_ORDER = ("lot_size", "production_rate", "green_share", *COUNTS)
 
 
@@ -139,11 +140,11 @@ def caption(surface: xr.Dataset, shown: Sequence[str]) -> str:
     fixed = ", ".join(f"{symbol} = {number(held[name])}" for name, symbol in rest.items() if name in held)
     free = [symbol for name, symbol in rest.items() if name not in held]
     among = [
-        f"{'λ =' if name == 'shipments' else name} {', '.join(map(str, np.ravel(surface[name])))}"
+        f"{'λ' if name == 'shipments' else name} = {', '.join(map(str, np.ravel(surface[name])))}"
         for name in COUNTS
         if name in surface.coords and name not in (*shown, *held) and surface[name].size < 7
     ]
-    best = f"best {listed(free)}" * bool(free) + f" among {' and '.join(among)}" * bool(free and among)
+    best = f"at the best {listed(free)}" * bool(free) + f", for {' and '.join(among)}" * bool(free and among)
     return "; ".join(filter(None, [f"{surface['cycle'].item().capitalize()} cycle", fixed, best]))
 
 
@@ -179,8 +180,8 @@ def stepped(cells: xr.Dataset, grid: np.ndarray) -> tuple[np.ndarray, np.ndarray
         values = cells[dim].to_numpy().astype(float)
         if dim in COUNTS:
             borders = np.r_[values[0] - 0.5, (values[1:] + values[:-1]) / 2, values[-1] + 0.5]
-            values = np.column_stack([borders[:-1] + 0.002, borders[1:] - 0.002]).ravel()
-            grid = grid.repeat(2, number_of_axis)
+            values = np.linspace(borders[:-1] + 0.002, borders[1:] - 0.002, _ACROSS_STRIP, axis=1).ravel()
+            grid = grid.repeat(_ACROSS_STRIP, number_of_axis)
         places.append(values)
     return places[1], places[0], grid
 

@@ -14,6 +14,7 @@ from jelsjax.plots.landscape_series import COUNTS
 from jelsjax.plots.landscape_style import CONVEX, LIMITS, LINES, MARKS, NOWHERE_CONVEX, SIDE, WALL, amounts, shades, tag
 from jelsjax.plots.relief_series import SHAPE, Relief, direction, relief_of, rim_labels
 from jelsjax.plots.style import Entries, ShownFigure, headline, legend, text
+from jelsjax.plots.wording import number
 from jelsjax.vocabulary.errors import InputError
 
 
@@ -50,7 +51,7 @@ def _frame(ax: Any, shown: Relief) -> None:
         ticks.set_major_locator(MaxNLocator(5, integer=name in COUNTS, steps=[1, 2, 5, 10]))
         ticks.set_major_formatter(amounts())
         ticks.set_pane_color((1, 1, 1, 0))
-        ticks.labelpad = 14 if letter == "z" else 6
+        ticks.labelpad = 2.4 * len(number(round(limits[1]))) if letter == "z" else 6
     ax.tick_params(labelsize="small")
     ax.tick_params(axis="z", pad=6)
     ax.computed_zorder = False

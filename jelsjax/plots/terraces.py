@@ -82,7 +82,7 @@ def _carried_on(cost: np.ndarray, own: np.ndarray, with_its_penalty: np.ndarray)
     last, rise = nearest_known(np.where(own, cost, np.nan))
     voted = np.median([last, last + rise, with_its_penalty], axis=0)
     far_off = np.abs(voted - with_its_penalty) > 0.25 * np.abs(cost - with_its_penalty)
-    return np.where(beside(beside(own)) & far_off, voted, with_its_penalty)
+    return np.where(beside(own, 2) & far_off, voted, with_its_penalty)
 
 
 def _other_room(feasible: np.ndarray, known: list[np.ndarray]) -> np.ndarray:

@@ -11,6 +11,8 @@ from matplotlib.text import Text
 
 import jelsjax
 from jelsjax.cli.main import main
+from jelsjax.plots.grid_edges import beside
+from jelsjax.plots.landscape_limits import rooms
 from jelsjax.plots.landscape_series import landscape
 from jelsjax.plots.terraces import terraces
 
@@ -63,6 +65,11 @@ def test_capacities_are_clean_edges_and_leave_no_paper_policy():
     rate, share, _ = terraces(scene).sides[:, 0].T
     use = np.maximum(rate * share / 2200, rate * (1 - share) / 1500)
     np.testing.assert_allclose(use[rate > 2300], 1, rtol=1e-3)
+
+
+def test_points_that_sit_on_max_emissions_leave_no_hole():
+    scene = landscape(surface(over="q,p", rest="best", max_emissions=300))
+    assert (rooms(scene.cells)["E at most 300"][~beside(np.isnan(scene.cost), 2)] > 0).all()
 
 
 def test_a_cap_that_only_changes_the_price_is_a_line_and_no_wall():
