@@ -77,6 +77,24 @@ def fit_rules(columns: Columns, holds: np.ndarray, weights: np.ndarray) -> list[
     return rules
 
 
+def plainest_rule(columns: Columns, holds: np.ndarray) -> Rule:
+    """One rule that misjudges few cells, grown a term at a time. It takes no tree, and so no extra."""
+    fit = _Fit(columns, np.where(holds, 1.0, -1.0) / holds.sum())
+    terms: list[Term] = []
+    for name, levels, _ in _features(columns):
+        relations, value = (("==", "!="), levels) if isinstance(levels, str) else ((">", "<="), float(levels[0]))
+        terms += [Term(name, relation, value) for relation in relations]
+    # A rare kind gains nothing from its first terms, so rules are also grown with both kinds weighing the same.
+    even = _Fit(columns, np.where(holds, 1 / holds.sum(), -1 / max((~holds).sum(), 1)))
+    grown: list[Rule] = []
+    stem: Rule = ()
+    for _ in range(MOST_TERMS):
+        grown += [max((way.moved((term, *stem)) for term in terms), key=way.gain) for way in (fit, even)]
+        stem = grown[-1]
+    best = max((fit.shortened(fit.moved(fit.moved(rule[::-1]))) for rule in grown), key=fit.merit)
+    return _tidied(fit.rounded(best), columns)
+
+
 class _Fit(NamedTuple):
     """The search for one rule. `gains` are what covering each cell is worth."""
 

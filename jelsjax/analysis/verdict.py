@@ -2,11 +2,10 @@
 
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from jelsjax.analysis.coordinate import COMPARISONS
-from jelsjax.results.chunks import Chunks
+from jelsjax.analysis.summary import summarise
 from jelsjax.results.datasets import words
 from jelsjax.scenarios.annotations import Annotations
 from jelsjax.vocabulary.formatting import number
@@ -34,16 +33,7 @@ def scenarios_of(result: xr.Dataset) -> list[xr.Dataset]:
 
 def ranges(result: xr.Dataset) -> list[tuple[str, str, float, float, float]]:
     """Each comparison's name, units, least, mean and greatest, over the cells that have both policies."""
-    joint, rows = result.sel(arrangement="joint"), []
-    for name in COMPARISONS:
-        least, total, greatest, cells = np.inf, 0.0, -np.inf, 0
-        for region in Chunks.of(joint["status"].sizes, 2**19).regions():
-            known = (values := joint.variables[name][region].to_numpy())[np.isfinite(values)]
-            least, greatest = known.min(initial=least), known.max(initial=greatest)
-            total, cells = total + known.sum(), cells + known.size
-        if cells:
-            rows.append((name, joint[name].attrs["units"], least, total / cells, greatest))
-    return rows
+    return [row for row in summarise(result.sel(arrangement="joint")).ranges if row[0] in COMPARISONS]
 
 
 def side_by_side(both: xr.Dataset) -> tuple[list[str], list[list[Any]]]:

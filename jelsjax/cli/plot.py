@@ -5,7 +5,7 @@ import argparse
 import jelsjax
 from jelsjax.cli import options
 
-EXAMPLE = "jelsjax plot results/first.zarr --kind regime --select production=hybrid -o results/regimes.svg"
+EXAMPLE = "jelsjax plot results/first.zarr --kind regime --select demand=1000 -o results/regimes.svg"
 
 _DIMENSIONS = {
     "x": "the dimension along the x axis",

@@ -1,0 +1,82 @@
+"""The findings of a sweep or of one scenario, for one cycle."""
+
+from typing import Any
+
+import xarray as xr
+
+from jelsjax.analysis.overview.abatement import abatement
+from jelsjax.analysis.overview.influence import influence
+from jelsjax.analysis.overview.policy_changes import policy_changes
+from jelsjax.analysis.overview.survey import Survey
+from jelsjax.analysis.summary import Summary, summarise
+from jelsjax.plots.overview import bars_from_zero, overview
+from jelsjax.reports import markup
+from jelsjax.reports import study_answers as answers
+from jelsjax.reports.markup import Answer, Findings
+from jelsjax.reports.phrasing import MODE_NAMES, Phrasing, capital, rounded, sentences
+from jelsjax.reports.study_figure import study_figure
+from jelsjax.vocabulary.parameters import CYCLES, DECISIONS
+from jelsjax.vocabulary.results import COST_PARTS, EMISSION_PARTS
+
+
+def of_sweep(cells: xr.Dataset, cycle: str, say: Phrasing, *, solve_again: bool = True) -> Findings:
+    """Only a result whose inputs are still those of its cells can be solved again, to price a cut in emissions."""
+    survey, summary = Survey(cells), summarise(cells)
+    if not summary.solved:
+        return Findings([answers.no_policy(summary)])
+    less = answers.price_of_a_cut(abatement(survey, cycle), say) if solve_again and cycle in CYCLES else None
+    if survey.design == "single":
+        return _of_one_scenario(survey, less, say)
+    name = next((name for name in ("cost", "emissions") if name in cells), "cost")
+    found, policies = influence(survey, name), policy_changes(survey)
+    lacks = [change for change in policies.changes if change.aspect == "existence"]
+    changes = [change for change in policies.changes if change.aspect != "existence"]
+    told = [answers.change_sentences(change, policies.kinds[change.aspect], say) for change in (*lacks, *changes)]
+    nowhere = [Answer("Where there is no policy", *told.pop(0))] if lacks else []
+    same, question = answers.unchanging(policies, say), f"Where {say.subject} changes"
+    where = Answer(question, *told.pop(0)) if changes else Answer(question, same and "It never changes in kind.", same)
+    more = [
+        *(sentences(*parts) for parts in told),
+        same * bool(changes),
+        answers.mode_costs(survey.mode_premiums(), say),
+        answers.emissions_follow(influence(survey, "emissions"), say) if name == "cost" else "",
+    ]
+    lead = [answers.matters_most(found, name, say) or _spread(summary, name, say), where, less, *nowhere]
+    return Findings(lead, study_figure(survey, name, found, next(iter(changes + lacks), None), say), more)
+
+
+def _spread(summary: Summary, name: str, say: Phrasing) -> Answer | None:
+    """For when no input can be named."""
+    if not (span := summary.span(name)):
+        return None
+    least, _, most = span
+    verb = "stay at" if rounded(least) == rounded(most) else "run from"
+    amount = say.amount(name, least, most)
+    return Answer("What matters most", f"No one input stands out: {name.removesuffix('s')}s {verb} {amount}.")
+
+
+def _of_one_scenario(survey: Survey, less: Answer | None, say: Phrasing) -> Findings:
+    block = next(survey.blocks([*DECISIONS, "cost", "emissions", "production", *COST_PARTS, *EMISSION_PARTS]))
+    own = {name: values[0] for name, values in block.items()}
+    verbs = {"cost": "costs", "emissions": "emits"}
+    totals = " and ".join(f"{verb} {say.amount(name, own[name])}" for name, verb in verbs.items() if name in own)
+    mode = MODE_NAMES.get(own["production"], "") if survey.modes else ""
+    detail = sentences(totals and f"It {totals}.", mode and f"Of the modes tried, it is cheapest with {mode}.")
+    policy = say.policy({name: own[name] for name in DECISIONS if name in own})
+    first = Answer(capital(say.subject), f"{capital(policy)}.", detail) if policy else Answer("The outcome", detail)
+    more = [answers.mode_costs(survey.mode_premiums(), say)]
+    if not (costs := _ranked(own, COST_PARTS)):
+        return Findings([first, less], "", more)
+    sources = _ranked(own, EMISSION_PARTS)[:1]
+    largest = Answer(
+        "What matters most",
+        f"The largest cost is {costs[0][1]}, at {say.amount('cost', costs[0][0])}.",
+        "".join(f"Most is emitted in {source}: {say.amount('emissions', amount)}." for amount, source in sources),
+    )
+    bars = bars_from_zero("Where the money goes", say.label("cost"), [(capital(n), v, rounded(v)) for v, n in costs])
+    return Findings([first, largest, less], markup.figure("The parts of the cost.", lambda: overview(bars)), more)
+
+
+def _ranked(own: dict[str, Any], parts: dict[str, str]) -> list[tuple[float, str]]:
+    """The parts that are stored and not zero, largest first."""
+    return sorted(((own[name], part) for name, part in parts.items() if abs(own.get(name, 0)) > 0), reverse=True)
