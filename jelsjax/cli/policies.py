@@ -14,7 +14,7 @@ from jelsjax.scenarios.annotations import Annotations
 from jelsjax.scenarios.cells import Results, policy_of, price_cells
 from jelsjax.scenarios.inputs import Values
 from jelsjax.vocabulary.formatting import number
-from jelsjax.vocabulary.parameters import DECISIONS
+from jelsjax.vocabulary.parameters import ALIASES, DECISIONS
 from jelsjax.vocabulary.results import COST_PARTS, EMISSION_PARTS, FLAGS, LIMITS, RESULTS, WORDS
 
 
@@ -62,8 +62,11 @@ def flag_notes(cycles: np.ndarray, results: Results) -> list[str]:
 def holding_notes(cycles: np.ndarray, results: Results) -> list[str]:
     lines = ["What holds the optimum in place"]
     for place in np.flatnonzero(np.isfinite(results["cost"])):
-        limits = [text for name, text in LIMITS.items() if results[f"touches_{name}"][place]]
-        lines.append(f"  {cycles[place]}: {'; '.join(limits) or 'no limit: the costs balance'}")
+        limits = {name: text for name, text in LIMITS.items() if results[f"touches_{name}"][place]}
+        for noun, name in (("lot", "lot_size"), ("rate", "production_rate"), ("green share", "green_share")):
+            if (low := ALIASES[name][0]) in limits and limits.pop(ALIASES[name][1], ""):
+                limits[low] = f"the {noun} is fixed"
+        lines.append(f"  {cycles[place]}: {'; '.join(limits.values()) or 'no limit: the costs balance'}")
     return lines
 
 
