@@ -1,5 +1,7 @@
 """The model's derivatives around a policy, by automatic differentiation."""
 
+import functools
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -38,14 +40,22 @@ class Expansion(NamedTuple):
 
 
 class Slopes(NamedTuple):
-    """The same terms, their gradients and the LEVELS, differentiated in each input along the last axis."""
+    """The same terms, their gradients and the LEVELS. The last axis is that of whatever they are differentiated in."""
 
     terms: Real
     gradients: Real
     levels: Real
 
 
-def _terms(s: Scenario, policy: Policy, cycle: Real, x: Real) -> Real:
+def unit_slopes(cells: int) -> Slopes:
+    """The slopes of each quantity in itself, in the order that `weighted_slopes` weighs them."""
+    terms = 2 + len(CONSTRAINTS)
+    unit = np.eye(4 * terms + len(LEVELS))
+    parts = unit[:terms], unit[terms : 4 * terms].reshape(3, terms, -1).swapaxes(0, 1), unit[4 * terms :]
+    return Slopes(*(np.broadcast_to(part, (cells, *part.shape)) for part in parts))
+
+
+def _terms(s: Scenario, policy: Policy, cycle: Real, x: Sequence[Real]) -> list[Real]:
     """The terms at x = (q, p, ζ), on the smooth piece of the cost that `policy` lies on."""
     moved, freight, carbon = Policy(policy.shipments, *x), tariff(s), scheme(s)
     kink, below, above = freight.around(s.demand, policy.lot_size)
@@ -53,52 +63,62 @@ def _terms(s: Scenario, policy: Policy, cycle: Real, x: Real) -> Real:
     emitted = emissions(s, moved, cycle)
     cost = smooth_cost(s, moved, cycle) + piece.at(x[0]) + carbon.cost(emitted)
     limits = slacks(s, moved, cycle)
-    return jnp.stack([cost, emitted, *(-limits[name].room for name in CONSTRAINTS)])
+    return [cost, emitted, *(-limits[name].room for name in CONSTRAINTS)]
 
 
-def _expand(scenario: Scenario, policy: Policy, cycle: Real) -> Expansion:
-    def one(s: Scenario, policy: Policy, cycle: Real) -> Expansion:
-        gradients = jax.jacfwd(lambda x: _terms(s, policy, cycle, x))
-        x, lot, freight = jnp.stack(policy[1:]), policy.lot_size, tariff(s)
-        kink, below, above = freight.around(s.demand, lot)
-        limits = [slack for name, slack in slacks(s, policy, cycle).items() if "shipments" not in name]
-        rooms = [jnp.where(k.active, jnp.inf, k.room / k.scale) for k in (*limits, next_limit(s, policy, cycle))]
-        rooms.append(jnp.where(freight.has_dips & (lot != kink), jnp.abs(lot - kink) / lot, jnp.inf))
-        jump = above.slope(lot) - below.slope(lot)
-        return Expansion(gradients(x), jax.jacfwd(gradients)(x), jump, jnp.nanmin(jnp.stack(rooms)))
-
-    return jax.vmap(one)(scenario, policy, cycle)
+def _slope(function: Callable[[Any], Any], x: Sequence[Real], decision: int) -> Any:
+    return jax.jvp(function, (list(x),), ([jnp.full_like(v, place == decision) for place, v in enumerate(x)],))[1]
 
 
-def _slopes(inputs: dict[str, Real], steps: Real, mode: tuple[Real, Real], policy: Policy, cycle: Real) -> Slopes:
-    def one(point: Real, steps: Real, mode: tuple[Real, Real], policy: Policy, cycle: Real) -> Slopes:
-        named = {**dict(zip(inputs, point, strict=True)), "penalty_steps": steps}
-        s = build_with(jnp, {**named, "min_shipments": 1.0, "max_shipments": 1.0}, mode[0] > 0, mode[1] > 0)
-        x = jnp.stack(policy[1:])
+def _expand(s: Scenario, policy: Policy, cycle: Real) -> Expansion:
+    def gradient(x: Sequence[Real], decision: int) -> Real:
+        return _slope(lambda x: _terms(s, policy, cycle, x), x, decision)
+
+    x, lot, freight = policy[1:], policy.lot_size, tariff(s)
+    second = {(i, j): _slope(functools.partial(gradient, decision=i), x, j) for i in range(3) for j in range(i + 1)}
+    gradients = jnp.array([gradient(x, i) for i in range(3)])
+    hessians = jnp.array([[second[max(i, j), min(i, j)] for j in range(3)] for i in range(3)])
+    kink, below, above = freight.around(s.demand, lot)
+    limits = [slack for name, slack in slacks(s, policy, cycle).items() if "shipments" not in name]
+    rooms = [jnp.where(k.active, jnp.inf, k.room / k.scale) for k in (*limits, next_limit(s, policy, cycle))]
+    rooms.append(jnp.where(freight.has_dips & (lot != kink), jnp.abs(lot - kink) / lot, jnp.inf))
+    return Expansion(gradients.T, hessians.T, above.slope(lot) - below.slope(lot), functools.reduce(jnp.fmin, rooms))
+
+
+def _weighted_slopes(
+    inputs: dict[str, Real], steps: Real, mode: tuple[Real, Real], policy: Policy, cycle: Real, weights: Real
+) -> dict[str, Real]:
+    def quantities(inputs: dict[str, Real]) -> list[Real]:
+        s = build_with(jnp, {**inputs, "penalty_steps": steps, "min_shipments": 1.0, "max_shipments": 1.0}, *mode)
         levels = {
             "penalty_limit": scheme(s).next_limit(emissions(s, policy, cycle)),
             "full_trucks": tariff(s).around(s.demand, policy.lot_size)[0],
             "rate_margin": least_rate(s, cycle),
         }
-        return Slopes(
-            _terms(s, policy, cycle, x),
-            jax.jacfwd(lambda x: _terms(s, policy, cycle, x))(x),
-            jnp.stack([levels[name] if name in levels else getattr(s, name) for name in LEVELS]),
-        )
+        terms = functools.partial(_terms, s, policy, cycle)
+        gradients = (slope for decision in range(3) for slope in _slope(terms, policy[1:], decision))
+        return [*terms(policy[1:]), *gradients, *(levels[n] if n in levels else getattr(s, n) for n in LEVELS)]
 
-    return jax.vmap(jax.jacfwd(one))(jnp.stack(list(inputs.values()), axis=1), steps, mode, policy, cycle)
+    pull_back = jax.vjp(quantities, inputs)[1]
+    (slopes,) = jax.vmap(pull_back)(list(weights.T))
+    return {name: slope.T for name, slope in slopes.items()}
 
 
-expand = Kernel(_expand, size=512)
-_SLOPES = Kernel(_slopes, size=128)
+expand = Kernel(_expand, size=4096, hot=False)
+_WEIGHTED_SLOPES = Kernel(_weighted_slopes, size=4096, lanes=64, hot=False)
 
 
 def smooth_inputs(values: Values) -> list[str]:
-    """The names of merged values that can change by a little, in the order of the last axis of `slopes`."""
+    """The names of merged values that can change by a little, in the order of the last axis of `weighted_slopes`."""
     return sorted(name for name in values if (valid := describe(name).valid) and not valid.whole)
 
 
-def slopes(values: Values, policy: Policy, cycle: np.ndarray, device: Any) -> Slopes:
-    """Differentiate in every smooth input, for merged values that are columns."""
+def weighted_slopes(values: Values, policy: Policy, cycle: np.ndarray, weights: np.ndarray, device: Any) -> np.ndarray:
+    """Differentiate weighted sums of the quantities in `Slopes` in every smooth input, by one reverse pass a sum.
+
+    `values` are columns, `weights` is over (cell, sum, quantity), and the result is over (cell, sum, input).
+    """
     inputs = {name: values[name] for name in smooth_inputs(values)}
-    return _SLOPES(inputs, values["penalty_steps"], modes(values["production"]), policy, cycle, device=device)
+    mode = modes(values["production"])
+    slopes = _WEIGHTED_SLOPES(inputs, values["penalty_steps"], mode, policy, cycle, weights, device=device)
+    return np.stack([slopes[name].T for name in inputs]).T

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jelsjax.analysis.expansion import CONSTRAINTS, Expansion, expand
+from jelsjax.analysis.matrices import wide_pseudo_inverse
 from jelsjax.scenarios.cells import Results, column, policy_of, scenario_columns
 from jelsjax.scenarios.inputs import Values
 from jelsjax.solver.batch import padded
@@ -21,7 +22,7 @@ HOLDERS = (
     (("green_share_min",), ("green_share_max",)),
 )
 
-_BLOCK = 2048
+_BLOCK = 4096
 
 
 class Conditions(NamedTuple):
@@ -62,7 +63,7 @@ def conditions(values: Values, cycle: np.ndarray, solved: Results, device: Any =
     lengths[lengths == 0] = 1
     normals = normals / lengths[:, :, None] * free[:, None]
     slope = local.gradients[:, 0] * scales / size[:, None]
-    inverse = np.linalg.pinv(normals, rcond=1e-10)
+    inverse = wide_pseudo_inverse(normals, 1e-10)
     scaled = -np.einsum("ci,cik->ck", slope * free, inverse)
     multipliers = scaled * size[:, None] / lengths
     pull = local.gradients[:, 0] + np.einsum("ck,cki->ci", multipliers, local.gradients[:, 1:])

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jelsjax.analysis.expansion import LEVELS, slopes, smooth_inputs
+from jelsjax.analysis.expansion import LEVELS, smooth_inputs, unit_slopes, weighted_slopes
+from jelsjax.analysis.matrices import pseudo_inverse
 from jelsjax.analysis.optimality import HOLDERS, PRICED_LIMITS, Conditions, conditions, in_blocks
 from jelsjax.files.tables import TableSource
 from jelsjax.files.text import PathLike
@@ -50,6 +51,8 @@ def sensitivity(
     title: str | None = None,
     preset: str | None = None,
     parameters: Section = None,
+    linked: Section = None,
+    units: Section = None,
     grid: Section = None,
     sample: Section = None,
     table: TableSource | None = None,
@@ -133,7 +136,9 @@ def differentiate_cells(values: Values, cycles: Any, *, names: list[str], gap: f
 def _differentiate(names: list[str], device: Any, values: Values, cycle: np.ndarray, solved: Results) -> Results:
     held = conditions(values, cycle, solved, device)
     inputs = smooth_inputs(values)
-    derivative = _total_derivatives(held, *slopes(values, policy_of(solved), cycle, device))
+    # The derivatives are linear in the slopes, so unit slopes give the weight of each.
+    weights = _total_derivatives(held, *unit_slopes(len(cycle)))
+    derivative = weighted_slopes(values, policy_of(solved), cycle, weights, device)
     levels = np.nan_to_num(np.column_stack([values[name] for name in inputs]), posinf=0.0)
     outputs = np.column_stack([solved[name] for name in OUTPUTS])[:, :, None]
     elasticity = np.divide(derivative * levels[:, None], np.abs(outputs), where=outputs != 0, out=derivative * np.nan)
@@ -177,7 +182,7 @@ def _total_derivatives(held: Conditions, terms: np.ndarray, gradients: np.ndarra
     matrix = np.block(
         [[held.hessian * free * free.mT, normals.mT], [normals, np.zeros((len(normals), *normals.shape[1:2] * 2))]]
     )
-    step = -np.linalg.pinv(matrix, rcond=1e-13, hermitian=True) @ np.concatenate([tilt, drift / lengths], axis=1)
+    step = -pseudo_inverse(matrix, 1e-13) @ np.concatenate([tilt, drift / lengths], axis=1)
     decisions = forced + step[:, :3] * scales * free
 
     cost = terms[:, :1] + local[:, :1] @ forced + held.multipliers[:, None] @ drift

@@ -26,23 +26,32 @@ _KEPT_FILES = 256
 _IMPORT = re.compile(r"^ *from (jelsjax[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
-def fetch(key: object, device: jax.Device, compile_now: Callable[[], Any]) -> Any:
-    """Return the cached executable for `key`, or compile and keep it."""
-    folder = private_folder("kernels")
-    if folder is None:
+def fetch(key: object, device: jax.Device, compile_now: Callable[[], tuple[Any, Any]]) -> tuple[Any, Any]:
+    """Return the cached executable for `key` and what is kept with it, or compile and keep them."""
+    path = _entry(key, device)
+    if path is None:
         return compile_now()
-    name = hashlib.sha256(repr((key, device.device_kind, _toolchain())).encode()).hexdigest()
-    path = folder / f"{name}.kernel"
     try:
         return _load(path, device)
     except Exception as error:  # whatever is wrong with an entry, compiling again mends it
         log.debug("compiling %s: %r", key, error)
-    executable = compile_now()
+    executable, kept = compile_now()
     try:
-        _store(path, executable)
+        _store(path, pickle.dumps((serialize_executable.serialize(executable), kept)))
     except Exception as error:  # a full disk, or a back end that cannot serialise
         log.debug("not caching %s: %r", key, error)
-    return executable
+    return executable, kept
+
+
+def discard(key: object, device: jax.Device) -> None:
+    with contextlib.suppress(OSError):
+        if path := _entry(key, device):
+            path.unlink()
+
+
+def _entry(key: object, device: jax.Device) -> Path | None:
+    folder, name = private_folder("kernels"), repr((key, device.device_kind, _toolchain()))
+    return folder and folder / f"{hashlib.sha256(name.encode()).hexdigest()}.kernel"
 
 
 def private_folder(name: str) -> Path | None:
@@ -88,20 +97,19 @@ def _seal(path: Path, payload: bytes) -> bytes:
     return hashlib.sha256(path.name.encode() + payload).digest()
 
 
-def _load(path: Path, device: jax.Device) -> Any:
+def _load(path: Path, device: jax.Device) -> tuple[Any, Any]:
     content = path.read_bytes()
     seal, payload = content[:32], content[32:]
     if seal != _seal(path, payload):
         raise ValueError("damaged entry")
-    code, inputs, outputs = pickle.loads(payload)
+    (code, inputs, outputs), kept = pickle.loads(payload)
     executable = serialize_executable.deserialize_and_load(code, inputs, outputs, device.client, [device])
     with contextlib.suppress(OSError):
         path.touch()
-    return executable
+    return executable, kept
 
 
-def _store(path: Path, executable: Any) -> None:
-    payload = pickle.dumps(serialize_executable.serialize(executable))
+def _store(path: Path, payload: bytes) -> None:
     with tempfile.NamedTemporaryFile(dir=path.parent, suffix=".kernel", delete=False) as file:
         file.write(_seal(path, payload) + payload)
     Path(file.name).replace(path)

@@ -1,27 +1,34 @@
 """Compile a function of lanes once, for one size, and run arrays of any length through it."""
 
-import functools
+import secrets
 import threading
-from collections.abc import Callable
-from typing import Any, Generic, TypeVar
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jelsjax.kernels import cache
-from jelsjax.vocabulary.errors import InputError
+from jelsjax.kernels.fusion import fused
+from jelsjax.kernels.rows import Layout
+from jelsjax.vocabulary.errors import InputError, log
 
 Out = TypeVar("Out")
 
 #: A GPU needs this many times the lanes of a CPU core to be kept busy.
 GPU_WIDENING = 16
 
-# Without the second option, JAX 0.10 removes the barriers that `settle` sets before it fuses on a CPU.
+# Without the second option, JAX 0.10 removes the barriers that `fused` sets before it fuses on a CPU.
 CPU_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512, "xla_disable_hlo_passes": "cse_barrier_expander"}
 
+# XLA's older emitters compile twice as fast, to code that runs half as fast.
+_QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False}
 
 # Tracing holds the interpreter. One kernel at a time lets the first go on to compile while the next is traced.
 _TRACING = threading.Lock()
+_ANNOUNCED = threading.Event()
 
 
 def default_device() -> jax.Device:
@@ -34,69 +41,120 @@ def widening(device: jax.Device) -> int:
     return 1 if device.platform == "cpu" else GPU_WIDENING
 
 
-class Kernel(Generic[Out]):
-    """A function of pytrees of arrays that share their first axis, run `size` rows at a time.
+@contextmanager
+def _own_settings(device: jax.Device) -> Iterator[None]:
+    """Set aside the caller's JAX settings, in this thread alone."""
+    with ExitStack() as stack:
+        for setting in (
+            *(jax.enable_x64(True), jax.default_device(device), jax.disable_jit(False), jax.transfer_guard("allow")),
+            *(jax.debug_nans(False), jax.debug_infs(False), jax.check_tracer_leaks(False)),
+            *(jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"), jax.no_tracing(False)),
+        ):
+            stack.enter_context(setting)
+        yield
 
-    The last block is padded with zeros. So no new length compiles anything, and a row's result has the same
-    bits wherever it stands.
+
+class Program(NamedTuple):
+    """An executable of (the arguments' rows, the lanes in use), and how to read the rows that it returns."""
+
+    run: Any
+    results: Layout
+
+
+class Kernel(Generic[Out]):
+    """A function of pytrees of arrays that share their first axis, which is that of the lanes.
+
+    One call of the executable takes up to `size` lanes, and goes through them `lanes` at a time, so that its values
+    stay in the processor's cache. The last are padded with zeros. So no new length compiles anything, and a lane's
+    result has the same bits wherever it stands. A kernel that is not `hot` takes little of any run's time.
     """
 
-    def __init__(self, function: Callable[..., Out], size: int = 4096) -> None:
-        self.function, self.size = function, size
-        self._compiled: dict[tuple, Any] = {}
+    def __init__(self, function: Callable[..., Out], size: int = 8192, lanes: int = 256, hot: bool = True) -> None:
+        self.function, self.size, self.lanes, self.hot = function, size, min(lanes, size), hot
+        self._programs: dict[tuple, Program] = {}
         self._prepared = False
         self._lock = threading.Lock()
 
     def __call__(self, *arguments: Any, device: jax.Device | None = None) -> Out:
-        if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(arguments)):
+        leaves = jax.tree.leaves(arguments)
+        if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
             raise InputError("the solver cannot be traced; use jelsjax.sensitivity for its derivatives.")
-        device = device or default_device()
-        length, size = len(jax.tree.leaves(arguments)[0]), self.size * widening(device)
-        with jax.enable_x64(True), jax.debug_nans(False), jax.debug_infs(False):
-            run = self.compiled(*arguments, device=device)
-            blocks = [
-                run(*jax.tree.map(functools.partial(_block, start=start, size=size), arguments))
-                for start in range(0, max(length, 1), size)
-            ]
-            return jax.tree.map(lambda *parts: np.concatenate(parts)[:length], *blocks)
+        device, layout = device or default_device(), Layout.of(arguments)
+        length, size, blocks = len(leaves[0]), self.size * widening(device), []
+        with _own_settings(device):
+            for start in range(0, max(length, 1), size):
+                used = min(size, length - start)
+                rows = layout.gather([leaf[start : start + used] for leaf in leaves], size)
+                blocks.append(self._run(layout, device, rows, used))
+        return self._program(layout, device).results.read(blocks[0] if len(blocks) == 1 else np.hstack(blocks))
 
     def prepare(self, *arguments: Any, device: jax.Device | None = None) -> None:
         """On first use, start compiling for arguments like these on another core."""
         if not self._prepared:
             self._prepared = True
-            threading.Thread(
-                target=self.compiled, args=arguments, kwargs={"device": device or default_device()}
-            ).start()
+            threading.Thread(target=self._program, args=(Layout.of(arguments), device or default_device())).start()
 
-    def compiled(self, *arguments: Any, device: jax.Device) -> Any:
-        """Return the executable for arguments like these, from memory, from the cache or by compiling."""
-        leaves, structure = jax.tree.flatten(arguments)
-        shapes = tuple((self.size * widening(device), *leaf.shape[1:]) for leaf in leaves)
-        source = cache.source_digest(self.function.__code__.co_filename)
-        key = (source, self.function.__qualname__, str(structure), shapes, device.id)
+    def trace(self, arguments: Layout, platform: str) -> tuple[Any, Layout]:
+        """Trace for a platform. Returns the traced program, and the layout of its results."""
+        size, lanes = (count * (1 if platform == "cpu" else GPU_WIDENING) for count in (self.size, self.lanes))
+        # A GPU has no small cache to keep within, and takes all its lanes at once.
+        lanes, results = lanes if platform == "cpu" else size, []
 
-        def compile_now() -> Any:
-            blanks = jax.tree.unflatten(structure, [jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes])
-            with (
-                _TRACING,
-                jax.default_device(device),
-                jax.enable_x64(True),
-                jax.numpy_rank_promotion("allow"),
-                jax.numpy_dtype_promotion("standard"),
-            ):
-                lowered = jax.jit(self.function).lower(*blanks)
-            return lowered.compile(compiler_options=CPU_OPTIONS if device.platform == "cpu" else None)
+        @fused
+        def on_lanes(rows: jax.Array) -> jax.Array:
+            computed = self.function(*arguments.unstack(rows))
+            results.append(Layout.of(computed))
+            return Layout.stack(computed)
+
+        def run(rows: jax.Array, used: jax.Array) -> jax.Array:
+            traced = jax.jit(on_lanes, inline=True)
+            shape = jax.eval_shape(traced, jax.ShapeDtypeStruct((arguments.rows, lanes), np.float64)).shape
+            if lanes == size:
+                return traced(rows)
+
+            def block(number: jax.Array, done: jax.Array) -> jax.Array:
+                part = traced(jax.lax.dynamic_slice_in_dim(rows, number * lanes, lanes, axis=1))
+                return jax.lax.dynamic_update_slice_in_dim(done, part, number * lanes, axis=1)
+
+            return jax.lax.fori_loop(0, (used + lanes - 1) // lanes, block, jnp.zeros((shape[0], size)))
+
+        # An executable from JAX's own cache serialises into one that cannot run. A new name is never found there.
+        run.__name__ = f"{self.function.__name__}_{secrets.token_hex(8)}"
+        blanks = jax.ShapeDtypeStruct((arguments.rows, size), np.float64), jax.ShapeDtypeStruct((), np.int32)
+        return jax.jit(run).trace(*blanks), results[0]
+
+    def _run(self, arguments: Layout, device: jax.Device, rows: np.ndarray, used: int) -> np.ndarray:
+        def attempt() -> np.ndarray:
+            return np.asarray(self._program(arguments, device).run(rows, np.int32(used)))[:, :used]
+
+        try:
+            return attempt()
+        except jax.errors.JaxRuntimeError:  # a cached executable can load, and yet not run
+            with self._lock:
+                self._programs.pop((arguments, device), None)
+                cache.discard(self._key(arguments, device), device)
+            return attempt()
+
+    def _key(self, arguments: Layout, device: jax.Device) -> tuple:
+        sources = [cache.source_digest(file) for file in (self.function.__code__.co_filename, __file__)]
+        return sources, self.function.__qualname__, str(arguments), self.size, self.lanes, self.hot, device.id
+
+    def _program(self, arguments: Layout, device: jax.Device) -> Program:
+        """Return the program for such arguments, from memory, from the cache or by compiling."""
+
+        def compile_now() -> tuple[Any, Layout]:
+            with _TRACING:
+                if not _ANNOUNCED.is_set():
+                    _ANNOUNCED.set()
+                    log.info("Compiling for this machine, which takes some seconds. Later runs are spared it.")
+                traced, results = self.trace(arguments, device.platform)
+                lowered = traced.lower()
+            options = CPU_OPTIONS if self.hot else CPU_OPTIONS | _QUICK_TO_COMPILE
+            return lowered.compile(compiler_options=options if device.platform == "cpu" else None), results
 
         with self._lock:
-            if (key, device) not in self._compiled:
-                self._compiled[key, device] = cache.fetch(key, device, compile_now)
-            return self._compiled[key, device]
-
-
-def _block(array: np.ndarray, start: int, size: int) -> np.ndarray:
-    part = array[start : start + size]
-    if len(part) == size:
-        return np.ascontiguousarray(part, np.float64)
-    padded = np.zeros((size, *array.shape[1:]))
-    padded[: len(part)] = part
-    return padded
+            if (arguments, device) not in self._programs:
+                with _own_settings(device):
+                    fetched = cache.fetch(self._key(arguments, device), device, compile_now)
+                self._programs[arguments, device] = Program(*fetched)
+            return self._programs[arguments, device]

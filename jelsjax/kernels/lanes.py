@@ -24,10 +24,10 @@ def pick(position: Real, *values: Real) -> Real:
 
 
 def least(array: Real) -> Real:
-    """The least value in each lane. Spelled out, it fuses into one vectorised loop; `min` does not."""
+    """The least value in each lane, none being NaN. Spelled out, it fuses into one vectorised loop; `min` does not."""
     rows = list(array.reshape(-1, array.shape[-1]))
     while len(rows) > 1:
-        rows = [*rows[2:], jnp.minimum(rows[0], rows[1])]
+        rows = [*rows[2:], jnp.where(rows[0] < rows[1], rows[0], rows[1])]
     return rows[0]
 
 
@@ -42,9 +42,5 @@ def unpack(packed: jax.Array, like: Tree) -> Tree:
 
 
 def settle(tree: Tree) -> Tree:
-    """Compute each field once, and keep it.
-
-    XLA otherwise copies a cheap producer into every kernel that uses it. Over a long chain that multiplies
-    the work many times, and lets two copies of one comparison round to different answers.
-    """
+    """Compute each field once, and keep it. Use it on a decision, lest two copies round to different answers."""
     return jax.tree.map(lambda x: jax.lax.optimization_barrier(x) if isinstance(x, jax.Array) else x, tree)

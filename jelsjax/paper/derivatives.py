@@ -56,7 +56,7 @@ def _differentiate(scenario: Scenario, policy: Policy, cycle: Real) -> Derivativ
     return jax.vmap(one)(scenario, jnp.stack(policy, axis=1), cycle)
 
 
-_DIFFERENTIATE = Kernel(_differentiate, size=512)
+_DIFFERENTIATE = Kernel(_differentiate, size=512, lanes=512)
 
 
 def differentiate(scenario: Scenario, policy: Policy, cycle: np.ndarray, device: Any = None) -> Derivatives:

@@ -98,6 +98,8 @@ def verify(
     title: str | None = None,
     preset: str | None = None,
     parameters: Section = None,
+    linked: Section = None,
+    units: Section = None,
     grid: Section = None,
     sample: Section = None,
     table: TableSource | None = None,

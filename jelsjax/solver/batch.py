@@ -1,5 +1,6 @@
 """The solver's entry points: scenarios as columns in, results by name out."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
@@ -7,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jelsjax.kernels.kernel import Kernel
+from jelsjax.kernels.lanes import Tree
 from jelsjax.model.constraints import flags, is_feasible, touched
 from jelsjax.model.pricing import breakdown
 from jelsjax.model.types import Policy, Scenario
@@ -21,12 +23,14 @@ from jelsjax.vocabulary.results import REASON_CODES, Status, gross_cost
 #: Problems that one call of the search takes on a CPU, and how many of them share a lane.
 BATCH, _PROBLEMS_A_LANE = 32768, 128
 
+_MANY_TRUCKS = 50
+
 #: Penalty steps are padded to one of these counts, so that few kernels are ever compiled.
 _STEP_COUNTS = (4, 16, MAX_PENALTY_STEPS)
 
 
 def _pose(scenario: Scenario, cycle: Real) -> tuple[Problem, Real]:
-    problem = jax.tree.map(lambda field: field + jnp.zeros_like(cycle), pose(scenario, cycle))
+    problem = pose(scenario, cycle)
     blocked = obstacle(problem)
     uncapped = problem.box._replace(rate=problem.box.rate._replace(high=scenario.rate_max))
     by_capacity = (blocked > 0) & (obstacle(problem._replace(box=uncapped)) == 0)
@@ -45,9 +49,9 @@ def _price(scenario: Scenario, cycle: Real, policy: Policy) -> tuple[dict[str, R
 class _Kernels(NamedTuple):
     pose: Kernel[tuple[Problem, Real]] = Kernel(_pose)
     seed: Kernel[Priced] = Kernel(seed)
-    search: Kernel[Found] = Kernel(_search, BATCH)
-    polish: Kernel[Priced] = Kernel(newton.polish)
-    descend: Kernel[Policy] = Kernel(procedure.descend)
+    search: Kernel[Found] = Kernel(_search, BATCH, lanes=BATCH)
+    polish: Kernel[tuple[Priced, Real]] = Kernel(newton.polish)
+    descend: Kernel[Policy] = Kernel(procedure.descend, hot=False)
     price: Kernel[tuple[dict[str, Real], Real, dict[str, Real]]] = Kernel(_price)
 
 
@@ -74,14 +78,44 @@ def price(
 def optimise(problem: Problem, gap: np.ndarray, device: jax.Device | None = None) -> Found:
     """Seed, search and polish each problem whose gap is above 0."""
     found = KERNELS.search(Task(problem, KERNELS.seed(problem, device=device), gap), device=device)
-    return found._replace(best=KERNELS.polish(problem, found.best, device=device))
+    best = _polished(problem, found.best, newton.NEARNESS, device)
+    # Among many trucks, one more or less can be cheaper by less than the search tells apart.
+    rows = np.flatnonzero((best.policy.lot_size > _MANY_TRUCKS * problem.freight.capacity) & (best.cost < np.inf))
+    for trucks in (-1, 1) * bool(rows.size):
+        some, start = _rows_of((problem, best), rows)
+        lot = np.clip(start.policy.lot_size + trucks * some.freight.capacity, *some.box.lot)
+        beside = _polished(
+            some, start._replace(policy=start.policy._replace(lot_size=lot)), newton.NEARNESS[:1], device
+        )
+        cheaper = beside.cost < start.cost - 1e-12 * np.abs(start.cost)
+        best = _with_rows(best, rows[cheaper], _rows_of(beside, cheaper))
+    return found._replace(best=best)
+
+
+def _polished(problem: Problem, found: Priced, nearness: Sequence[float], device: jax.Device | None) -> Priced:
+    """Polish every policy, and again with the next nearness those few that have not come to rest."""
+    best, at_rest = KERNELS.polish(problem, found, np.full(len(found.cost), nearness[0]), device=device)
+    rows = np.flatnonzero(~at_rest)
+    if len(nearness) == 1 or not rows.size:
+        return best
+    return _with_rows(best, rows, _polished(*_rows_of((problem, best), rows), nearness[1:], device))
+
+
+def _rows_of(tree: Tree, rows: np.ndarray) -> Tree:
+    return jax.tree.map(lambda field: field[rows], tree)
+
+
+def _with_rows(tree: Tree, rows: np.ndarray, new: Tree) -> Tree:
+    tree = jax.tree.map(np.array, tree)
+    jax.tree.map(lambda field, values: np.put(field, rows, values), tree, new)
+    return tree
 
 
 def _prepare(scenario: Scenario, cycle: np.ndarray, problem: Problem, exact: bool, device: jax.Device | None) -> None:
     """On first use, compile the kernels side by side, the longest first."""
     like = Priced(cycle, cycle, Policy(*[cycle] * 4))
     KERNELS.search.prepare(Task(problem, like, cycle), device=device)
-    KERNELS.polish.prepare(problem, like, device=device)
+    KERNELS.polish.prepare(problem, like, cycle, device=device)
     if not exact:
         KERNELS.descend.prepare(problem, like.policy, device=device)
     KERNELS.price.prepare(padded(scenario), cycle, like.policy, device=device)

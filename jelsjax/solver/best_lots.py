@@ -4,8 +4,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jelsjax.kernels.fusion import fused
 from jelsjax.kernels.kernel import Kernel
-from jelsjax.kernels.lanes import select, settle
+from jelsjax.kernels.lanes import select
 from jelsjax.model.types import Policy, Scenario, combine
 from jelsjax.solver.batch import KERNELS, padded
 from jelsjax.solver.lot import best_lot, lots_within
@@ -19,16 +20,17 @@ def best_lot_for_trucks(problem: Problem, shipments: Real, trucks: Real, rate: R
     top = trucks * freight.capacity + freight.switch
     ltl_only = freight.capacity * freight.ltl_cost < freight.truck_cost
     paying = select(ltl_only, Span(jnp.where(trucks == 0, 0.0, jnp.inf), jnp.inf), Span(top - freight.capacity, top))
-    lots = settle(problem.lots_at(rate).meet(paying))
-    cost, emission = curves = settle(problem.curves(shipments, rate, share))
+    lots = problem.lots_at(rate).meet(paying)
+    cost, emission = curves = problem.curves(shipments, rate, share)
     within_box = box.rate.holds(rate) & box.share.holds(share) & box.shipments.holds(shipments)
 
+    @fused
     def try_band(best: Priced, limit: Real) -> tuple[Priced, None]:
         limit = jnp.minimum(limit, box.emissions.high)
-        span = settle(lots.meet(lots_within(emission, problem.inside(limit, rate, share))))
+        span = lots.meet(lots_within(emission, problem.inside(limit, rate, share)))
         net = combine((1.0, cost), (carbon.slope(limit), emission))
-        lot = settle(best_lot(net, span, freight, problem.demand)[0])
-        priced = settle(price(problem, Policy(shipments, lot, rate, share), curves))
+        lot = best_lot(net, span, freight, problem.demand)[0]
+        priced = price(problem, Policy(shipments, lot, rate, share), curves)
         return select(within_box & ~span.empty & (priced.cost < best.cost), priced, best), None
 
     nothing = jnp.full_like(rate, jnp.nan)

@@ -78,18 +78,18 @@ def relax(problem: Problem, box: Box, multiplier: Real, anchor: Anchor) -> Relax
     limit = jnp.where(multiplier < 0, low, high)
     straddling = jnp.minimum(carbon.price, carbon.buy_price)
     traded = jnp.where(high <= carbon.cap, carbon.price, jnp.where(low >= carbon.cap, carbon.buy_price, straddling))
-    weighted = combine((1.0, problem.cost), (settle(traded + multiplier), problem.emission))
+    weighted = combine((1.0, problem.cost), (traded + multiplier, problem.emission))
 
-    loads = settle(Span(d / box.rate.high, d / box.rate.low))
-    layout = vertices.vertices_of(problem, box, loads, settle(d / anchor.rate))
+    loads = Span(d / box.rate.high, d / box.rate.low)
+    layout = vertices.vertices_of(problem, box, loads, d / anchor.rate)
     tangents = tangents_at(weighted, box, anchor.rate, anchor.share)
     tilt = tilt_at(problem, box, weighted, *anchor)
     load, share = vertices.along(1, *loads), vertices.along(2, *box.share)
-    corner, room = (d, load, settle(1 / load), share), tilt.room(load, share)
-    production = settle(tangents.production(weighted, weighted, *corner) + tilt.weighted_slope * room)
-    emitting = settle(tangents.production(problem.emission, weighted, *corner) + tilt.emission_slope * room)
+    corner, room = (d, load, 1 / load, share), tilt.room(load, share)
+    production = tangents.production(weighted, weighted, *corner) + tilt.weighted_slope * room
+    emitting = tangents.production(problem.emission, weighted, *corner) + tilt.emission_slope * room
 
-    lots = settle(vertices.face_lots(problem, box.lot, loads))
+    lots = vertices.face_lots(problem, box.lot, loads)
     fewest = _fewest(
         problem,
         box,
@@ -97,27 +97,27 @@ def relax(problem: Problem, box: Box, multiplier: Real, anchor: Anchor) -> Relax
         tangents.production(problem.emission, problem.emission, *corner),
         Span(lots.low[0, 0], lots.high[0, 0]),
     )
-    charge = settle(_least_charge(problem, box, fewest, traded))
+    charge = _least_charge(problem, box, fewest, traded)
 
-    curves = settle(layout.curves(weighted, production))
+    curves = layout.curves(weighted, production)
     lot, value = best_lot(curves, lots, problem.freight, d)
     value = settle(_tagged(value))
-    emitted = settle(layout.curves(problem.emission, emitting).at(lot))
-    sides = settle([least(jnp.where(side, value, _NONE)) for side in (emitted <= limit, emitted > limit)])
+    emitted = layout.curves(problem.emission, emitting).at(lot)
+    sides = [least(jnp.where(side, value, _NONE)) for side in (emitted <= limit, emitted > limit)]
 
     def vertex(tagged: Real) -> Vertex:
         index = jnp.minimum(jax.lax.bitcast_convert_type(tagged, jnp.int64) & _INDEX_BITS, _COUNT - 1)
-        its_lot, its_emissions = settle((_take(lot, index), _take(emitted, index)))
+        its_lot, its_emissions = (_take(lot, index), _take(emitted, index))
         plain = jnp.where(tagged < _NONE / 2, tagged + charge - multiplier * its_emissions, jnp.inf)
         return Vertex(plain, its_emissions - limit, vertices.policy_at(problem, box, index, its_lot))
 
     under, over = map(vertex, sides)
-    by_point = settle([least(point) for point in value])
+    by_point = [least(point) for point in value]
     lowest = jnp.minimum(jnp.minimum(by_point[0], by_point[1]), by_point[2])
     bowl = _bowl(weighted, tangents, d, box, loads, value)
     least_value, place, along_load, along_share = bottom(bowl)
     rebate = jnp.where(multiplier != 0, multiplier * limit, 0.0)
-    offset = settle(charge - rebate - _ROUNDING * (jnp.abs(lowest) + jnp.abs(charge) + jnp.abs(rebate)))
+    offset = charge - rebate - _ROUNDING * (jnp.abs(lowest) + jnp.abs(charge) + jnp.abs(rebate))
     bound = jnp.where((lowest >= _NONE / 2) | (fewest > high), jnp.inf, jnp.fmax(least_value, lowest) + offset)
     floors = Floors(through(box.shipments, *by_point), along_load, along_share)
     losses = (jnp.minimum(by_point[0], by_point[2]) - lowest, *_losses(problem, weighted, tangents, box, loads))
@@ -141,17 +141,18 @@ def relax(problem: Problem, box: Box, multiplier: Real, anchor: Anchor) -> Relax
 
 def _bowl(factors: Factors, tangents: Tangents, demand: Real, box: Box, loads: Span, values: Real) -> Bowl:
     """Add back to the vertices' values what lowering took off where a line is convex, κ(m − x₀r)²/r."""
-    by_face = jnp.minimum(jnp.minimum(values[0], values[1]), values[2])
+    by_face = jnp.where(values[0] < values[1], values[0], values[1])
+    by_face = jnp.where(by_face < values[2], by_face, values[2])
     # The sliding face may lie anywhere between the other two, so it counts towards both.
     corners = jnp.minimum(by_face[:2], by_face[2])
     load, share = vertices.along(1, *loads), vertices.along(2, *box.share)
     in_load = in_share = 0.0
     for tangent, line, part in zip(tangents, (factors.green, factors.regular), (share, 1 - share), strict=True):
-        size = settle(jnp.maximum(tangent.curvature(line), 0.0) / loads.high)
+        size = jnp.maximum(tangent.curvature(line), 0.0) / loads.high
         corners += size * (demand * part - tangent.touch * load) ** 2
         in_load += size * (tangent.touch * loads.width) ** 2
         in_share += size * (demand * box.share.width) ** 2
-    return Bowl.through(settle(corners), settle((in_load, in_share)))
+    return Bowl.through(corners, (in_load, in_share))
 
 
 def _losses(problem: Problem, factors: Factors, tangents: Tangents, box: Box, loads: Span) -> tuple[Real, Real]:
@@ -180,12 +181,12 @@ def _fewest(problem: Problem, box: Box, layout: vertices.Vertices, production: R
     """A floor under the emissions of the whole box, given a concave one under production's at the corners."""
     logistics = Curve(*map(least, layout.least_logistics(problem.emission)))
     by_lines = least_production(problem.emission, problem.demand, box)
-    return settle(logistics.at(lowest_point(logistics, lots, 1.0)) + jnp.maximum(least(production), by_lines))
+    return logistics.at(lowest_point(logistics, lots, 1.0)) + jnp.maximum(least(production), by_lines)
 
 
 def trim_bands(carbon: Scheme, emissions: Span, relaxed: Relaxation, best_emissions: Real, level: Real) -> Span:
     """Cut off the penalty bands below a box's policies, and those above the best policy's if they cost `level`."""
-    limit = settle(carbon.next_limit(jnp.maximum(best_emissions, relaxed.fewest)))
+    limit = carbon.next_limit(jnp.maximum(best_emissions, relaxed.fewest))
     beyond = sum(jnp.where(step.limit <= limit, step.charge, 0.0) for step in carbon.steps) + carbon.purchases(limit)
     too_dear = relaxed.bound + beyond - relaxed.charge - relaxed.traded * limit >= level
     passed = carbon.last_limit(relaxed.fewest)
@@ -207,7 +208,9 @@ def _tagged(values: Real) -> Real:
     """Write each vertex's index into the last bits of its value, so that a minimum also says where it is."""
     index = jnp.arange(_COUNT, dtype=jnp.int64).reshape(*vertices.SHAPE, 1)
     # The processor flushes the tiniest numbers to zero, which would lose the index of a zero.
-    bits = jax.lax.bitcast_convert_type(jnp.minimum(values, _NONE) - 1 / _NONE, jnp.int64)
+    # A value that overflow has made NaN says nothing, and so counts as the lowest of all.
+    values = jnp.where(values > -_NONE, values, -_NONE)
+    bits = jax.lax.bitcast_convert_type(jnp.where(values < _NONE, values, _NONE) - 1 / _NONE, jnp.int64)
     return jax.lax.bitcast_convert_type((bits & ~_INDEX_BITS) | index, jnp.float64)
 
 

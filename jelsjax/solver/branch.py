@@ -70,8 +70,8 @@ def divide(
     by_shipments, by_rate, by_share = relaxed.losses
     losses = (by_shipments, 0.0, 1.4 * by_rate, 1.75 * by_share, 0.3 * band_loss)
     gap = jnp.minimum(tried.cost, best.cost) - relaxed.bound
-    widths = settle(widths)
-    axis = _choose_axis(widths, settle(losses), jnp.where(gap < jnp.inf, gap, jnp.abs(relaxed.bound)))
+    widths = widths
+    axis = _choose_axis(widths, losses, jnp.where(gap < jnp.inf, gap, jnp.abs(relaxed.bound)))
 
     # Go first to the half that holds the best policy so far or, failing that, the policy just tried.
     known, latest = (*best.policy, best.emissions), (*tried.policy, emitted)
@@ -95,7 +95,7 @@ def divide(
 def _choose_axis(widths: tuple[Real, ...], losses: tuple[Real, ...], gap: Real) -> Real:
     """Return the position in Box of the span to cut, or −1. The weights were tuned on counts of boxes."""
     # What the known losses do not explain of the gap is shared out by width.
-    per_width = settle((0.05 * jnp.maximum(gap - sum(losses), 0.0) + 1e-3 * gap) / sum(widths))
+    per_width = (0.05 * jnp.maximum(gap - sum(losses), 0.0) + 1e-3 * gap) / sum(widths)
     top = axis = jnp.full_like(gap, -1)
     for position, (width, loss) in enumerate(zip(widths, losses, strict=True)):
         score = loss + per_width * width

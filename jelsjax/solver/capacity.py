@@ -50,7 +50,7 @@ def tilt_at(problem: Problem, box: Box, weighted: Factors, rate: Real, share: Re
     # The sign is taken again from `side`, since the proof rests on it.
     weighted_slope = jnp.where(side != 0, -side * jnp.abs(slope(weighted)), 0.0)
     emission_slope = jnp.where(side != 0, slope(problem.emission), 0.0)
-    return Tilt(side, jnp.where(side < 0, 1.0, 0.0), *settle((per_load, weighted_slope, emission_slope)))
+    return Tilt(side, jnp.where(side < 0, 1.0, 0.0), *(per_load, weighted_slope, emission_slope))
 
 
 def within_capacity(problem: Problem, box: Box) -> Box:

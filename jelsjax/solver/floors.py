@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from jelsjax.kernels.lanes import select, settle
+from jelsjax.kernels.lanes import select
 from jelsjax.model.types import Curve
 from jelsjax.solver.lot import lots_within
 from jelsjax.solver.problem import Box, Span
@@ -37,7 +37,7 @@ class Parabola(NamedTuple):
         """A span that holds every t at which it is below a level. All of 0 to 1 where roots fail."""
         room = level - self.start
         root = jnp.sqrt(self.slope**2 + 4 * self.bend * room) + jnp.abs(self.slope)
-        root = settle(jnp.where(root < jnp.inf, root, jnp.nan))
+        root = jnp.where(root < jnp.inf, root, jnp.nan)
         near, far = 2 * room / root, root / (2 * self.bend)
         low, high = jnp.where(self.slope < 0, -near, 0.0), jnp.where(self.slope < 0, far, near)
         return Span(jnp.where(low > 0, low, 0.0), jnp.where(high < 1, high, 1.0))
@@ -71,12 +71,12 @@ class Bowl(NamedTuple):
         """
         bend, across = self.bends[axis], self.along(1 - axis, place)
         chord = Parabola(edges[0], edges[1] - edges[0] - bend, bend)
-        other = settle(across.lowest())
+        other = across.lowest()
         stiffness = across.bend + jnp.abs(across.slope + 2 * across.bend * other)
-        won = settle(self.cross**2 / (4 * stiffness))
+        won = self.cross**2 / (4 * stiffness)
         cut = self.along(axis, other)
         tangent = Parabola(cut.start - won * place**2, cut.slope + 2 * won * place, bend - won)
-        return settle(select((tangent.bend > 0) & (tangent.at(place) > chord.at(place) + won / 16), tangent, chord))
+        return select((tangent.bend > 0) & (tangent.at(place) > chord.at(place) + won / 16), tangent, chord)
 
 
 class Floors(NamedTuple):
@@ -91,19 +91,19 @@ def bottom(bowl: Bowl) -> tuple[Real, tuple[Real, Real], Parabola, Parabola]:
     """The least value of a bowl, where that is, and its floor along each axis."""
     ends = jnp.array([[0.0], [1.0]])
     cuts = [bowl.along(1 - axis, ends) for axis in range(2)]
-    places = settle([cut.lowest() for cut in cuts])
-    edges = settle([cut.at(place) for cut, place in zip(cuts, places, strict=True)])
+    places = [cut.lowest() for cut in cuts]
+    edges = [cut.at(place) for cut, place in zip(cuts, places, strict=True)]
     # Inside the square, both slopes vanish.
     (g, h), (a, b), c = bowl.slopes, bowl.bends, bowl.cross
     inner = (c * h - 2 * b * g) / (4 * a * b - c**2)
-    inner = settle(jnp.where((inner > 0) & (inner < 1), inner, 0.0))
+    inner = jnp.where((inner > 0) & (inner < 1), inner, 0.0)
     middle = bowl.along(1, inner)
-    best = settle(jnp.where(a * b + c**2 < 1e300, middle.at(middle.lowest()), jnp.nan)), inner
+    best = jnp.where(a * b + c**2 < 1e300, middle.at(middle.lowest()), jnp.nan), inner
     for end in range(2):
         for found in ((edges[0][end], jnp.full_like(inner, end)), (edges[1][end], places[1][end])):
             best = select(found[0] < best[0], found, best)
-    least, s = settle(best)
-    t = settle(bowl.along(1, s).lowest())
+    least, s = best
+    t = bowl.along(1, s).lowest()
     return least, (s, t), bowl.floor(0, edges[0], s), bowl.floor(1, edges[1], t)
 
 
@@ -111,11 +111,11 @@ def through(shipments: Span, at_low: Real, at_apex: Real, at_high: Real) -> Curv
     """The function A/λ + Bλ + C that takes the given values at the three λ points."""
     low, high = shipments
     # The chord overshoots 1/λ at the apex by (high − low − 1)(high − low) / (low·high·(low + high)).
-    chord = settle((at_high - at_low) / (high - low))
+    chord = (at_high - at_low) / (high - low)
     apex = shipment_points(shipments)[0][1]
     dip = at_low + chord * (apex - low) - at_apex
-    inverse = settle(dip * low * high * (low + high) / ((high - low - 1) * (high - low)))
-    linear = settle(chord + inverse / (low * high))
+    inverse = dip * low * high * (low + high) / ((high - low - 1) * (high - low))
+    linear = chord + inverse / (low * high)
     terms = jnp.abs(at_low) + jnp.abs(at_high) + jnp.abs(inverse) / low + jnp.abs(linear) * high
     return Curve(inverse, linear, at_low - inverse / low - linear * low - _ROUNDING * terms)
 
@@ -137,10 +137,8 @@ def trim(box: Box, floors: Floors, level: Real) -> Box:
     convex = (curve.inverse > 0) & (curve.linear > 0) & (high > low + 1) & jnp.isfinite(sum(curve))
     roots = lots_within(curve, level)
     counts = select(convex, Span(jnp.ceil(roots.low - 1e-6), jnp.floor(roots.high + 1e-6)), box.shipments)
-    return settle(
-        box._replace(
-            shipments=box.shipments.meet(counts),
-            rate=Span(rate_at(box.rate, loads.high), rate_at(box.rate, loads.low)),
-            share=Span(share_at(box.share, shares.low), share_at(box.share, shares.high)),
-        )
+    return box._replace(
+        shipments=box.shipments.meet(counts),
+        rate=Span(rate_at(box.rate, loads.high), rate_at(box.rate, loads.low)),
+        share=Span(share_at(box.share, shares.low), share_at(box.share, shares.high)),
     )

@@ -11,9 +11,9 @@ from jelsjax.vocabulary.parameters import Real
 
 def lowest_point(curve: Curve, lots: Span, if_flat: Real) -> Real:
     """The lot that minimises A/q + Bq + C, for B ≥ 0."""
-    root = jnp.sqrt(jnp.maximum(curve.inverse, 0.0) / curve.linear)
-    level = jnp.where(curve.inverse < 0, 0.0, if_flat)
-    return lots.clip(jnp.where((curve.linear <= 0) & (curve.inverse <= 0), level, root))
+    per_linear = 1 / curve.linear
+    root = jnp.sqrt(jnp.where(curve.inverse > 0, curve.inverse * per_linear, 0.0))
+    return lots.clip(jnp.where((curve.linear <= 0) & (curve.inverse == 0), if_flat, root))
 
 
 def best_lot(curve: Curve, lots: Span, freight: Freight, demand: Real) -> tuple[Real, Real]:
@@ -33,9 +33,7 @@ def best_lot(curve: Curve, lots: Span, freight: Freight, demand: Real) -> tuple[
     )
     # The two values, each times both lots, which spares two divisions.
     rest = by_ltl.constant + curve.linear * (ltl_lot - truck_lot)
-    lot = settle(
-        jnp.where((by_ltl.inverse + rest * ltl_lot) * truck_lot <= by_truck.inverse * ltl_lot, ltl_lot, truck_lot)
-    )
+    lot = jnp.where((by_ltl.inverse + rest * ltl_lot) * truck_lot <= by_truck.inverse * ltl_lot, ltl_lot, truck_lot)
     per_lot = jnp.minimum(by_ltl.inverse + by_ltl.constant * lot, by_truck.inverse)
     return lot, jnp.where(lots.empty, jnp.inf, per_lot / lot + curve.linear * lot + curve.constant)
 
@@ -43,7 +41,7 @@ def best_lot(curve: Curve, lots: Span, freight: Freight, demand: Real) -> tuple[
 def lots_within(emission: Curve, limit: Real) -> Span:
     """The lots at which A/q + Bq + C ≤ limit, for A ≥ 0 and B ≥ 0: the roots of a quadratic."""
     a, b, room = emission.inverse, emission.linear, limit - emission.constant
-    half_sum = settle((room + jnp.sqrt(room**2 - 4 * a * b)) / 2)
+    half_sum = (room + jnp.sqrt(room**2 - 4 * a * b)) / 2
     exists = (room >= 0) & (half_sum >= 0)
     low, high = jnp.where(a > 0, a / half_sum, 0.0), jnp.where(b > 0, half_sum / b, jnp.inf)
     return Span(jnp.where(exists, low, jnp.inf), jnp.where(exists, high, 0.0))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from jelsjax.kernels.lanes import select, settle
+from jelsjax.kernels.lanes import select
 from jelsjax.model.carbon import Scheme
 from jelsjax.model.types import Policy
 from jelsjax.solver.bound import Relaxation, Vertex
@@ -35,7 +35,7 @@ def least_multiplier(carbon: Scheme, now: Real) -> Real:
 def abatement_price(one: Vertex, other: Vertex) -> Real:
     """What a tonne less costs by going from one vertex to the other, or NaN if one does not exist."""
     exist = jnp.maximum(one.cost, other.cost) < jnp.inf
-    return settle(jnp.where(exist, (one.cost - other.cost) / (other.excess - one.excess), jnp.nan))
+    return jnp.where(exist, (one.cost - other.cost) / (other.excess - one.excess), jnp.nan)
 
 
 def update(
@@ -61,7 +61,7 @@ def update(
     following = jnp.where(jnp.minimum(best, tried.cost) == jnp.inf, _OVERRIDING, following)
     following = jnp.where(relaxed.limit < jnp.inf, following, 0.0)
     too_few = (now == 0) & (following == 0) & (tried.emissions <= box.emissions.low)
-    following = settle(jnp.where(too_few, jnp.minimum(carbon.price - carbon.buy_price, 0.0) / 2, following))
+    following = jnp.where(too_few, jnp.minimum(carbon.price - carbon.buy_price, 0.0) / 2, following)
 
     ceiling = value + slope * jnp.minimum(to_price, jnp.where(up, jnp.inf, now - least))
     return Update(
@@ -76,4 +76,4 @@ def first_guess(carbon: Scheme, limit: Real, tried: Priced, best: Real) -> Real:
     """The multiplier for a new limit at which abating down to it from the policy tried would just pay."""
     saved = best - tried.cost + carbon.cost(tried.emissions) - carbon.cost(limit)
     guess = 2 * saved / (tried.emissions - limit)
-    return settle(jnp.where((tried.emissions > limit) & (guess > 0) & (guess < jnp.inf), guess, 0.0))
+    return jnp.where((tried.emissions > limit) & (guess > 0) & (guess < jnp.inf), guess, 0.0)

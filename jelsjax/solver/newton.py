@@ -10,6 +10,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from jelsjax.kernels.fusion import fused
 from jelsjax.kernels.lanes import select, settle
 from jelsjax.model.constraints import emission_scale
 from jelsjax.model.types import Curve, Policy
@@ -18,8 +19,8 @@ from jelsjax.vocabulary.parameters import Real
 
 NEWTON_STEPS = 8
 
-#: A bound or constraint this close, relatively, starts out active.
-_NEAR = 1e-5
+#: A bound or constraint this close, relatively, starts out active. Each is tried until the steps come to rest.
+NEARNESS = (1e-5, 1e-7, 1e-9, 1e-11, 1e-5, 1e-7)
 
 #: No step changes a decision by more than this share.
 _REACH = Span(-0.02, 0.02)
@@ -37,6 +38,8 @@ class _Iterate(NamedTuple):
 
     point: list[Real]
     multipliers: list[Real]
+    #: Whether the last step was sound, and went nowhere.
+    at_rest: Real
 
 
 def derivatives(function: Callable[[list[Real]], Real], point: list[Real]) -> tuple[list[Real], list[list[Real]]]:
@@ -56,11 +59,14 @@ def solve_symmetric(matrix: Sequence[Sequence[Real]], right: Sequence[Real]) -> 
     ratios = [entry / pivot for entry in top]
     reduced = [[matrix[i][j] - ratios[min(i, j) - 1] * top[max(i, j) - 1] for j in rest] for i in rest]
     tail = solve_symmetric(reduced, [right[i] - ratios[i - 1] * right[0] for i in rest])
-    return [settle(right[0] / pivot - sum(r * x for r, x in zip(ratios, tail, strict=True))), *tail]
+    return [right[0] / pivot - sum(r * x for r, x in zip(ratios, tail, strict=True)), *tail]
 
 
-def polish(problem: Problem, found: Priced) -> Priced:
-    """Refine (q, p, ζ), keeping λ, the penalty band and the stretch of the freight tariff."""
+def polish(problem: Problem, found: Priced, near: Real) -> tuple[Priced, Real]:
+    """Refine (q, p, ζ), keeping λ, the penalty band and the stretch of the freight tariff.
+
+    Also returns whether the steps came to rest, as they do unless `near` took a wrong limit for one that holds.
+    """
     box, carbon, freight, d = problem.box, problem.carbon, problem.freight, problem.demand
     lam, lot, rate, share = found.policy
     scale = emission_scale(problem.emission, d, share, found.emissions)
@@ -70,9 +76,13 @@ def polish(problem: Problem, found: Priced) -> Priced:
         just_over & (carbon.buy_price > carbon.price), jnp.minimum(found.emissions, carbon.cap), found.emissions
     )
     limit, traded = jnp.minimum(carbon.next_limit(emitted), box.emissions.high), carbon.slope(emitted)
-    aim = settle(jnp.where(limit < jnp.inf, problem.inside(limit, rate, share), 0.0))
-    gross = settle(jnp.abs(found.cost) + carbon.sales(found.emissions))
-    per_tonne = settle(jnp.where(1 / scale < jnp.inf, 1 / scale, 0.0))
+    aim = jnp.where(limit < jnp.inf, problem.inside(limit, rate, share), 0.0)
+    gross = jnp.abs(found.cost) + carbon.sales(found.emissions)
+    # What a policy may lose to its hairs: little beside the cost, whether before or after allowance sales.
+    trifle = (
+        1e-9 * jnp.minimum(jnp.abs(found.cost), jnp.abs(found.cost + carbon.sales(found.emissions))) + 1e-14 * gross
+    )
+    per_tonne = jnp.where(1 / scale < jnp.inf, 1 / scale, 0.0)
     scales = [lot, rate, 1.0]
     applies = [
         limit < jnp.inf,
@@ -82,7 +92,7 @@ def polish(problem: Problem, found: Priced) -> Priced:
     green, regular = (jnp.where(a, capacity, 0.0) for a, capacity in zip(applies[2:], problem.capacities, strict=True))
     # A tariff with no dips is flat, and has no kink to stop at.
     flat = Curve(0.0, 0.0, 0.0)
-    kink, below, above = settle(select(freight.has_dips, freight.around(d, lot), (0.0, flat, flat)))
+    kink, below, above = select(freight.has_dips, freight.around(d, lot), (0.0, flat, flat))
     reach = jnp.where(freight.has_dips, freight.capacity, jnp.inf)
 
     def terms(x: list[Real]) -> tuple[Real, list[Real]]:
@@ -95,13 +105,15 @@ def polish(problem: Problem, found: Priced) -> Priced:
         objective, constraints = terms(x)
         return objective + sum(m * c for m, c in zip(multipliers, constraints, strict=True))
 
+    @fused
     def newton_step(number: Real, now: _Iterate) -> _Iterate:
         x, q, held = now.point, now.point[0], [jnp.maximum(m, 0.0) for m in now.multipliers]
-        gradient, hessian = settle(derivatives(lambda x: lagrangian(x, held), x))
+        gradient, hessian = derivatives(lambda x: lagrangian(x, held), x)
         values = terms(x)[1]
-        values[:2] = [v + jnp.minimum(hair, 2e-10 / m) for v, hair, m in zip(values, _HAIRS, held, strict=False)]
-        values = settle(values)
-        normals = settle([jax.grad(lambda x, k=k: terms(x)[1][k].sum())(x) for k in range(len(values))])
+        values[:2] = [
+            v + jnp.fmin(hair, trifle / (5 * gross * m)) for v, hair, m in zip(values, _HAIRS, held, strict=False)
+        ]
+        normals = [jax.grad(lambda x, k=k: terms(x)[1][k].sum())(x) for k in range(len(values))]
         # At a whole truck the lot may go either way, on a different piece of the tariff.
         upward = (q > kink) | ((q == kink) & (gradient[0] * gross + above.slope(q) < 0) & (number > 0))
         piece = select(upward, above, below)
@@ -109,8 +121,8 @@ def polish(problem: Problem, found: Priced) -> Priced:
         hessian[0][0] += 2 * piece.inverse / (q**3 * gross)
         side = select(upward, Span(kink, kink + reach), Span(kink - reach, kink))
         spans = [box.lot.meet(side), box.rate, box.share]
-        free = settle([_is_free(*each, number > 0) for each in zip(spans, x, gradient, strict=True)])
-        reached = [value > jnp.where(number == 0, -10 * _NEAR, 0.0) for value in values]
+        free = [_is_free(*each, number > 0) for each in zip(spans, x, gradient, strict=True)]
+        reached = [value > jnp.where(number == 0, -10 * near, 0.0) for value in values]
         active = [a & ((m > 0) | (r & (m == 0))) for a, m, r in zip(applies, now.multipliers, reached, strict=True)]
         masks = [jnp.where(f, scale, 0.0) for f, scale in zip(free, scales, strict=True)]
         moves, changes = _kkt_step(gradient, hessian, values, normals, masks, active)
@@ -119,16 +131,23 @@ def polish(problem: Problem, found: Priced) -> Priced:
         # taken with it is not.
         sound = (number > 0) & (functools.reduce(jnp.minimum, multipliers) >= 0) & jnp.isfinite(sum(moves))
         moved = [s.clip(v + m * _REACH.clip(u)) for s, v, m, u in zip(spans, x, masks, moves, strict=True)]
-        return _Iterate(select(sound, moved, x), [jnp.minimum(m, 1e6) for m in multipliers])
+        still = sum(jnp.abs(u) for u in moves) < 1e-9
+        met = functools.reduce(
+            jnp.logical_and, (~a | (jnp.abs(v) < 1e-11) for a, v in zip(active, values, strict=True))
+        )
+        at_rest = sound & still & met & (jnp.abs(q - kink) < reach * (1 - 1e-9))
+        return _Iterate(select(sound, moved, x), [jnp.minimum(m, 1e6) for m in multipliers], at_rest)
 
-    lot = jnp.where(jnp.abs(lot - kink) < _NEAR * lot, box.lot.clip(kink), lot)
-    point = [_snap(box.lot, lot, lot), _snap(box.rate, rate, rate), _snap(box.share, share, 1.0)]
+    lot = jnp.where(jnp.abs(lot - kink) < near * lot, box.lot.clip(kink), lot)
+    point = [_snap(box.lot, lot, near * lot), _snap(box.rate, rate, near * rate), _snap(box.share, share, near)]
     zero = jnp.zeros_like(lot)
-    lot, rate, share = jax.lax.fori_loop(0, NEWTON_STEPS, newton_step, _Iterate(point, [zero] * len(applies))).point
+    end = jax.lax.fori_loop(0, NEWTON_STEPS, newton_step, _Iterate(point, [zero] * len(applies), zero > 0))
+    lot, rate, share = end.point
     rate, share = _within_capacity(problem, rate, share)
-    polished = settle(price(problem, Policy(lam, lot, rate, share), problem.curves(lam, rate, share)))
+    polished = price(problem, Policy(lam, lot, rate, share), problem.curves(lam, rate, share))
     # The search may have come closer to a limit than the hair that is kept here, and so be a trifle cheaper.
-    return select(polished.cost <= found.cost + 1e-9 * jnp.abs(found.cost), polished, found)
+    no_dearer = settle(polished.cost <= found.cost + trifle)
+    return select(no_dearer, polished, found), (no_dearer & end.at_rest) | ~(found.cost < jnp.inf)
 
 
 def _within_capacity(problem: Problem, rate: Real, share: Real) -> tuple[Real, Real]:
@@ -138,18 +157,17 @@ def _within_capacity(problem: Problem, rate: Real, share: Real) -> tuple[Real, R
     def excess(rate: Real, share: Real) -> tuple[Real, Real]:
         return share * rate > green, settle(1 - share) * rate > regular
 
-    share = settle(problem.allowed_share(rate, share))
+    share = problem.allowed_share(rate, share)
     too_green, too_regular = excess(rate, share)
-    share = settle(box.share.clip(jnp.where(too_green, share * (1 - 2**-52), share + too_regular * 2**-53)))
+    share = box.share.clip(jnp.where(too_green, share * (1 - 2**-52), share + too_regular * 2**-53))
     fastest = problem.capacities.fastest(Span(share, share)) * (1 - 2**-52)
-    return settle(
-        box.rate.clip(jnp.where(jnp.logical_or(*excess(rate, share)), jnp.maximum(fastest, rate * (1 - 1e-14)), rate))
-    ), share
+    slower = jnp.maximum(fastest, rate * (1 - 1e-14))
+    return box.rate.clip(jnp.where(jnp.logical_or(*excess(rate, share)), slower, rate)), share
 
 
-def _snap(span: Span, value: Real, scale: Real) -> Real:
-    value = jnp.where(value - span.low < _NEAR * scale, span.low, value)
-    return jnp.where(span.high - value < _NEAR * scale, span.high, value)
+def _snap(span: Span, value: Real, distance: Real) -> Real:
+    value = jnp.where(value - span.low < distance, span.low, value)
+    return jnp.where(span.high - value < distance, span.high, value)
 
 
 def _is_free(span: Span, value: Real, slope: Real, may_leave: Real) -> Real:
@@ -172,9 +190,9 @@ def _kkt_step(
     the solution as it is, and makes the leading block definite, so no pivoting is needed.
     """
     decisions, limits = range(len(masks)), range(len(active))
-    a = settle([[jnp.where(active[k], normals[k][i] * masks[i], 0.0) for i in decisions] for k in limits])
+    a = [[jnp.where(active[k], normals[k][i] * masks[i], 0.0) for i in decisions] for k in limits]
     c = [jnp.where(active[k], values[k], 0.0) for k in limits]
-    stiffness = settle([10 / (sum(entry**2 for entry in a[k]) + 1e-20) for k in limits])
+    stiffness = [10 / (sum(entry**2 for entry in a[k]) + 1e-20) for k in limits]
 
     def curvature(i: int, j: int) -> Real:
         squares = sum(stiffness[k] * a[k][i] * a[k][j] for k in limits)
@@ -183,5 +201,5 @@ def _kkt_step(
     matrix = [[curvature(min(i, j), max(i, j)) for j in decisions] + [a[k][i] for k in limits] for i in decisions]
     matrix += [[*a[k], *(-1e-12 / stiffness[k] * (k == m) for m in limits)] for k in limits]
     right = [-gradient[i] * masks[i] - sum(stiffness[k] * a[k][i] * c[k] for k in limits) for i in decisions]
-    solution = solve_symmetric(settle(matrix), settle(right + [-value for value in c]))
+    solution = solve_symmetric(matrix, right + [-value for value in c])
     return solution[: len(masks)], solution[len(masks) :]

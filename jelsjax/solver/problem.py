@@ -34,7 +34,9 @@ class Span(NamedTuple):
     high: Real
 
     def clip(self, value: Real) -> Real:
-        return jnp.minimum(jnp.maximum(value, self.low), self.high)
+        """NaN stays NaN. Spelled with `where`, each side is one instruction, and `jnp.minimum` is several."""
+        value = jnp.where(value < self.low, self.low, value)
+        return jnp.where(value > self.high, self.high, value)
 
     def meet(self, other: "Span") -> "Span":
         return Span(jnp.maximum(self.low, other.low), jnp.minimum(self.high, other.high))

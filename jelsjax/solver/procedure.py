@@ -9,7 +9,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jelsjax.kernels.lanes import select, settle
+from jelsjax.kernels.fusion import fused
+from jelsjax.kernels.lanes import select
 from jelsjax.model.types import Policy, Scenario
 from jelsjax.solver.lot import lowest_point
 from jelsjax.solver.newton import derivatives, solve_symmetric
@@ -44,14 +45,14 @@ def descend(problem: Problem, start: Policy) -> Policy:
         return lot, curve.at(lot)
 
     def total(x: list[Real]) -> Real:
-        lot, smooth = settle(lot_and_cost(x))
+        lot, smooth = lot_and_cost(x)
         return smooth + freight.cost(d, lot)
 
     def direction(x: list[Real]) -> list[Real]:
-        lot, smooth = settle(lot_and_cost(x))
-        gradient, hessian = settle(derivatives(lambda x: lot_and_cost(x)[1], x))
-        normal = settle(jax.grad(lambda x: lot_and_cost(x)[0].sum())(x))
-        kink, below, above = settle(freight.around(d, lot))
+        lot, smooth = lot_and_cost(x)
+        gradient, hessian = derivatives(lambda x: lot_and_cost(x)[1], x)
+        normal = jax.grad(lambda x: lot_and_cost(x)[0].sum())(x)
+        kink, below, above = freight.around(d, lot)
         slopes = [g + n * select(lot > kink, above, below).slope(lot) for g, n in zip(gradient, normal, strict=True)]
         masks = [
             jnp.where(((v <= span.low) & (g > 0)) | ((v >= span.high) & (g < 0)) | (span.width == 0), 0.0, scale)
@@ -60,22 +61,24 @@ def descend(problem: Problem, start: Policy) -> Policy:
         (a, b), (_, c) = ([hessian[i][j] * masks[i] * masks[j] for j in range(2)] for i in range(2))
         least_eigenvalue = (a + c - jnp.hypot(a - c, 2 * b)) / 2
         shift = jnp.maximum(-2 * least_eigenvalue, 0.0) + 1e-9 * smooth
-        matrix = settle([[a + shift, b], [b, c + shift]])
+        matrix = [[a + shift, b], [b, c + shift]]
         pulls = [[term * mask for term, mask in zip(v, masks, strict=True)] for v in (gradient, normal)]
         by_cost, by_lot = (solve_symmetric(matrix, pull) for pull in pulls)
         # Freight's slope jumps at a whole truck. Take the slope between the two that lands on it, if one does.
         drift, give = (sum(n * u for n, u in zip(pulls[1], v, strict=True)) for v in (by_cost, by_lot))
         slope = Span(below.slope(lot), above.slope(lot)).clip(jnp.where(give > 0, (lot - kink - drift) / give, 0))
-        moves = settle([-u - slope * v for u, v in zip(by_cost, by_lot, strict=True)])
+        moves = [-u - slope * v for u, v in zip(by_cost, by_lot, strict=True)]
         shrink = _REACH / jnp.maximum(jnp.hypot(*moves), _REACH)
-        return settle([move * shrink * mask for move, mask in zip(moves, masks, strict=True)])
+        return [move * shrink * mask for move, mask in zip(moves, masks, strict=True)]
 
+    @fused
     def advance(_: Real, now: tuple[list[Real], Real]) -> tuple[list[Real], Real]:
         moves = direction(now[0])
 
+        @fused
         def cut_back(best: tuple[list[Real], Real], length: Real) -> tuple[tuple[list[Real], Real], None]:
-            x = settle([span.clip(v + length * move) for span, v, move in zip(spans, now[0], moves, strict=True)])
-            cost = settle(total(x))
+            x = [span.clip(v + length * move) for span, v, move in zip(spans, now[0], moves, strict=True)]
+            cost = total(x)
             return select(cost < best[1], (x, cost), best), None
 
         return jax.lax.scan(cut_back, now, 0.5 ** np.arange(_HALVINGS))[0]

@@ -21,28 +21,30 @@ def _rivals(problem: Problem, best: Priced, ceiling: Real) -> list[tuple[Task, R
     zero = jnp.zeros_like(ceiling)
     top = jnp.where(freight.has_dips, freight.tooth(lot) * freight.capacity + freight.switch, jnp.inf)
     bottom = jnp.where(freight.has_dips, top - freight.capacity, 0.0)
-    cuts = [
-        ("shipments", Span(0.0, lam - 1)),
-        ("shipments", Span(lam + 1, jnp.inf)),
-        ("lot", Span(0.0, bottom)),
-        ("lot", Span(top, jnp.inf)),
-        ("share", Span(0.0, share - _OTHER_SHARE)),
-        ("share", Span(share + _OTHER_SHARE, 1.0)),
-        (
-            "emissions",
-            Span(-jnp.inf, jnp.where(carbon.band(best.emissions) > 0, carbon.last_limit(best.emissions), jnp.nan)),
+    lower_band = jnp.where(carbon.band(best.emissions) > 0, carbon.last_limit(best.emissions), jnp.nan)
+    # For each span of a box: the stretches of other regimes, and that of the best policy's own.
+    regimes = {
+        "shipments": ([Span(0.0, lam - 1), Span(lam + 1, jnp.inf)], Span(lam, lam)),
+        "lot": ([Span(0.0, bottom), Span(top, jnp.inf)], Span(bottom, top)),
+        "share": (
+            [Span(0.0, share - _OTHER_SHARE), Span(share + _OTHER_SHARE, 1.0)],
+            Span(share - _OTHER_SHARE, share + _OTHER_SHARE),
         ),
-    ]
+        "emissions": ([Span(-jnp.inf, lower_band)], box.emissions),
+    }
+
+    def narrowed(problem: Problem, name: str, cut: Span) -> Problem:
+        part = problem.box._replace(**{name: getattr(problem.box, name).meet(cut)})
+        if name == "share":
+            part = part._replace(rate=part.rate.meet(Span(0.0, problem.capacities.fastest(part.share))))
+        return problem._replace(box=part)
+
+    # Each span's rivals keep to the best policy's regime in the spans before it, so no policy is searched twice.
     rivals: list[tuple[Problem, Real, Real]] = []
-    for name, cut in cuts:
-        span = getattr(box, name).meet(cut)
-        part = box._replace(**{name: span})
-        part = (
-            part._replace(rate=part.rate.meet(Span(0.0, jnp.maximum(problem.capacities.fastest(part.share), 0.0))))
-            if name == "share"
-            else part
-        )
-        rivals.append((problem._replace(box=part), zero, ~span.empty))
+    for name, (others, own) in regimes.items():
+        parts = [narrowed(problem, name, cut) for cut in others]
+        rivals += [(part, zero, ~getattr(part.box, name).empty) for part in parts]
+        problem = narrowed(problem, name, own)
     # The band above: pay the next charge whatever is emitted.
     limit = carbon.next_limit(best.emissions)
     prepaid = sum(jnp.where(step.limit == limit, step.charge, 0.0) for step in carbon.steps)
@@ -56,7 +58,7 @@ def _rivals(problem: Problem, best: Priced, ceiling: Real) -> list[tuple[Task, R
     return [(task(*rival), rival[1]) for rival in rivals]
 
 
-_RIVALS = Kernel(_rivals)
+_RIVALS = Kernel(_rivals, size=4096, hot=False)
 
 
 def runner_up(
@@ -65,6 +67,8 @@ def runner_up(
     """The least cost with other shipments, trucks or penalties, or a far green share; at most `ceiling`."""
     problem, _ = KERNELS.pose(padded(scenario), cycle, device=device)
     tasks, charges = zip(*_RIVALS(problem, best, ceiling, device=device), strict=True)
-    joined = jax.tree.map(lambda *parts: np.concatenate(parts), *tasks)
-    costs = np.where(joined.gap > 0, KERNELS.search(joined, device=device).best.cost, np.inf)
-    return np.minimum((costs.reshape(len(tasks), -1) + charges).min(axis=0), ceiling)
+    wanted = np.array([task.gap > 0 for task in tasks])
+    joined = jax.tree.map(lambda *parts: np.stack(parts)[wanted], *tasks)
+    costs = np.full(wanted.shape, np.inf)
+    costs[wanted] = KERNELS.search(joined, device=device).best.cost
+    return np.minimum((costs + charges).min(axis=0), ceiling)

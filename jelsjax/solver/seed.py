@@ -6,7 +6,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jelsjax.kernels.lanes import select, settle
+from jelsjax.kernels.fusion import fused
+from jelsjax.kernels.lanes import select
 from jelsjax.model.types import Policy
 from jelsjax.solver.floors import rate_at, share_at
 from jelsjax.solver.lot import best_lot
@@ -24,14 +25,15 @@ def seed(problem: Problem) -> Priced:
     """Return the cheapest policy visited. Its cost is infinite if none was feasible."""
     box = problem.box
 
+    @fused
     def visit(best: Priced, place: Real) -> tuple[Priced, None]:
         on_grid = rate_at(box.rate, place[1]), share_at(box.share, place[2])
-        rate, share = settle(select(jnp.isnan(place[1]), best.policy[2:], on_grid))
-        share = settle(problem.allowed_share(rate, share))
+        rate, share = select(jnp.isnan(place[1]), best.policy[2:], on_grid)
+        share = problem.allowed_share(rate, share)
         shipments = box.shipments.clip(place[0])
-        curves = settle(problem.curves(shipments, rate, share))
-        lot = settle(best_lot(curves[0], settle(problem.lots_at(rate)), problem.freight, problem.demand)[0])
-        priced = settle(price(problem, Policy(shipments, lot, rate, share), curves))
+        curves = problem.curves(shipments, rate, share)
+        lot = best_lot(curves[0], problem.lots_at(rate), problem.freight, problem.demand)[0]
+        priced = price(problem, Policy(shipments, lot, rate, share), curves)
         ties = (priced.cost == best.cost) & (priced.cost < jnp.inf) & (lot < box.lot.high)
         return select((priced.cost < best.cost) | ties, priced, best), None
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from jelsjax.kernels.fusion import fused
 from jelsjax.kernels.lanes import pack, select, settle, unpack
 from jelsjax.model.stock import average_stock
 from jelsjax.solver import multiplier
@@ -69,6 +70,7 @@ def empty_queues(lane: Lane) -> jax.Array:
     return jnp.zeros((lane.steps.size * QUEUE, len(jax.tree.leaves(lane.cell))))
 
 
+@fused
 def step(problem: Problem, gap: Real, lane: Lane, queues: jax.Array) -> tuple[Lane, jax.Array]:
     cell, busy, carbon = lane.cell, lane.waiting >= 0, problem.carbon
     relaxed = relax(problem, cell.box, cell.multiplier, _anchor(cell, lane.best))
@@ -79,13 +81,13 @@ def step(problem: Problem, gap: Real, lane: Lane, queues: jax.Array) -> tuple[La
     update = multiplier.update(carbon, cell.box, relaxed, cell.multiplier, price, tried, lane.best.cost, bold)
     best = settle(select(busy & (tried.cost < lane.best.cost), tried, lane.best))
     gross = jnp.abs(best.cost + carbon.sales(best.emissions))
-    target = settle(_target(problem, cell, relaxed.limit, best, gross, gap, lane.steps))
+    target = _target(problem, cell, relaxed.limit, best, gross, gap, lane.steps)
 
     box = within_capacity(problem, trim(cell.box, relaxed.floors, target - relaxed.offset))
-    box = settle(box._replace(emissions=trim_bands(carbon, box.emissions, relaxed, best.emissions, target)))
+    box = box._replace(emissions=trim_bands(carbon, box.emissions, relaxed, best.emissions, target))
     halves = divide(problem, cell.box, box, relaxed, update, tried, best)
     # A bound that failed, through overflow say, is NaN and leaves the parent's in place.
-    bound = settle(jnp.where(relaxed.bound > cell.bound, relaxed.bound, cell.bound))
+    bound = jnp.where(relaxed.bound > cell.bound, relaxed.bound, cell.bound)
 
     beaten = (bound >= target) | box.shipments.empty | box.rate.empty | box.share.empty
     promising = update.ceiling - bound >= 0.8 * (jnp.minimum(target, update.ceiling + jnp.abs(update.ceiling)) - bound)
@@ -103,7 +105,7 @@ def step(problem: Problem, gap: Real, lane: Lane, queues: jax.Array) -> tuple[La
     near, far = select(again, box, halves.near), select(defer, box, halves.far)
     lam, lot, rate, share = tried.policy
     stock = average_stock(problem.cycle, lam, 1 / lam, problem.demand / rate, problem.demand * problem.lead_time)
-    anchor = Anchor(rate, share, settle(stock.vendor.at(lot)))
+    anchor = Anchor(rate, share, stock.vendor.at(lot))
     lowest_limit = jnp.minimum(near.emissions.high, jnp.where(split, far.emissions.high, jnp.inf))
     guess = multiplier.first_guess(carbon, lowest_limit, tried, best.cost)
     coarseness = jnp.where(fine & ~again, cell.coarseness * 0.3, cell.coarseness)
@@ -138,7 +140,7 @@ def _anchor(cell: Cell, best: Priced) -> Anchor:
         return span.clip(Span(span.low + edge * span.width, span.high - edge * span.width).clip(value))
 
     rate, share, stock = cell.anchor
-    return settle(Anchor(inside(cell.box.rate, rate), inside(cell.box.share, share), stock))
+    return Anchor(inside(cell.box.rate, rate), inside(cell.box.share, share), stock)
 
 
 def _target(problem: Problem, cell: Cell, limit: Real, best: Priced, gross: Real, gap: Real, steps: Real) -> Real:
@@ -155,7 +157,7 @@ def _target(problem: Problem, cell: Cell, limit: Real, best: Priced, gross: Real
 
 
 def _rows(place: Real) -> Real:
-    return settle((place.astype(jnp.int32) & (QUEUE - 1)) + QUEUE * jnp.arange(place.size, dtype=jnp.int32))
+    return (place.astype(jnp.int32) & (QUEUE - 1)) + QUEUE * jnp.arange(place.size, dtype=jnp.int32)
 
 
 def _write(queues: jax.Array, place: Real, cell: Cell) -> jax.Array:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jelsjax.kernels.lanes import pick, settle
+from jelsjax.kernels.lanes import pick
 from jelsjax.model.constraints import ROUNDING, least_first_lot
 from jelsjax.model.factors import Factors
 from jelsjax.model.stock import Stock, average_stock
@@ -53,13 +53,14 @@ class Vertices(NamedTuple):
 
     def curves(self, factors: Factors, production: Real) -> Curve:
         """The amount at each vertex, given `production` at the four corners. Being linear in r, it stays a Curve."""
-        per_width = settle(jnp.where(self.loads.width > 0, 1 / self.loads.width, 0.0))
+        per_width = jnp.where(self.loads.width > 0, 1 / self.loads.width, 0.0)
         fast = factors.logistics(self.demand, self.per_shipment, self.shares, self.stock)
         slope = factors.holding(self.shares, self.stock_slope)
         constant_slope = slope.constant + (production[1:] - production[:1]) * per_width
+        linear = fast.linear + slope.linear * self.shift
         return Curve(
             fast.inverse - constant_slope * self.slide,
-            jnp.maximum(fast.linear + slope.linear * self.shift, 0.0),
+            jnp.where(linear > 0, linear, 0.0),
             fast.constant + production[:1] + constant_slope * self.shift - slope.linear * self.slide,
         )
 
@@ -71,7 +72,7 @@ class Vertices(NamedTuple):
 
 def vertices_of(problem: Problem, box: Box, loads: Span, load: Real) -> Vertices:
     """Lay out a box whose loads are `loads`. The stocks stay exact at `load`."""
-    lam, per_lam = settle([along(0, *points) for points in shipment_points(box.shipments)])
+    lam, per_lam = [along(0, *points) for points in shipment_points(box.shipments)]
     # Beyond twice the least load, the backlog's tangent would fall below zero in the box.
     load = jnp.minimum(load, 2 * loads.low)
 
@@ -83,7 +84,7 @@ def vertices_of(problem: Problem, box: Box, loads: Span, load: Real) -> Vertices
     fast = combine((1.0, stock), (loads.low - load, slope))
     # On the sliding face the first-cycle condition is just met: r = (1 − dt/q)/2.
     shift, slide = along(1, 0.0, loads.width, 0.5 - loads.low), along(1, 0.0, 0.0, problem.lead_demand / 2)
-    return Vertices(problem.demand, per_lam, along(2, *box.share), fast, slope, loads, *settle((shift, slide)))
+    return Vertices(problem.demand, per_lam, along(2, *box.share), fast, slope, loads, *(shift, slide))
 
 
 def face_lots(problem: Problem, lots: Span, loads: Span) -> Span:

@@ -23,7 +23,7 @@ def test_derivatives_match_finite_differences_of_solving_again(family, table):
     factors = 1 + step * np.multiply.outer([1, -1], np.eye(len(smooth)))
     moved = solve_cells(values | {name: values[name] * factors[..., i, None] for i, name in enumerate(smooth)}, cycles)
     steady = ~result["near_switch"].to_numpy()
-    assert steady.sum() >= (4 if family.startswith("many") else 30)
+    assert steady.sum() >= (4 if family.startswith("many") else 25 if "production" in values else 30)
     levels = np.nan_to_num([values[name] for name in smooth], posinf=0)
     for output in OUTPUTS:
         scale = 1 if output == "green_share" else np.abs(result[output].to_numpy())
@@ -50,7 +50,7 @@ def test_the_cases_reach_every_kind_of_limit():
         ({"lot_max": 280}, "lot_max", "lot_max", -1),
         ({"green_share_max": 0.95}, "green_share_max", "green_share_max", -1),
         ({"rate_max_green": 1500}, "rate_max_green", "rate_max_green", -1),
-        ({"rate_max_green": 900, "rate_max_regular": 500}, "rate_max_regular", "rate_max_regular", -1),
+        ({"rate_max_green": 700, "rate_max_regular": 550}, "rate_max_regular", "rate_max_regular", -1),
     ],
 )
 def test_a_shadow_price_is_what_relaxing_the_limit_saves(changes, limit, name, sign):

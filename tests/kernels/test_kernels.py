@@ -6,7 +6,9 @@ import pytest
 
 import jelsjax
 from jelsjax.kernels import cache
+from jelsjax.kernels.fusion import fused
 from jelsjax.kernels.kernel import Kernel
+from jelsjax.kernels.rows import Layout
 from jelsjax.scenarios.cells import scenario_columns
 from jelsjax.scenarios.inputs import merge
 from jelsjax.solver.batch import KERNELS
@@ -22,13 +24,13 @@ def test_every_kernel_lowers_for_cuda_with_no_call_to_the_host():
         "pose": (scenario, cycle),
         "seed": (problem,),
         "search": (Task(problem, first, cycle),),
-        "polish": (problem, first),
+        "polish": (problem, first, cycle),
         "descend": (problem, first.policy),
         "price": (scenario, cycle, first.policy),
     }
     with jax.enable_x64(True):
         for name, kernel in KERNELS._asdict().items():
-            text = jax.jit(kernel.function).trace(*arguments[name]).lower(lowering_platforms=("cuda",)).as_text()
+            text = kernel.trace(Layout.of(arguments[name]), "gpu")[0].lower(lowering_platforms=("cuda",)).as_text()
             assert "f64" in text
             assert "custom_call" not in text
             assert "f32" not in text
@@ -89,3 +91,46 @@ def test_only_an_edit_of_what_a_kernel_imports_compiles_it_again(tmp_path, monke
 def test_the_exact_method_leaves_the_papers_kernel_alone():
     code = "import jelsjax; jelsjax.solve(); from jelsjax.solver.batch import KERNELS; print(KERNELS.descend._prepared)"
     assert python(code).strip() == "False"
+
+
+def test_jaxs_own_cache_never_spoils_an_entry(tmp_path):
+    """Fill both caches, clear ours, and run twice more."""
+    code = """
+import numpy as np, shutil, os
+from jelsjax.kernels.kernel import Kernel
+def double(x): return 2 * x
+for run in range(3):
+    print(Kernel(double, 8)(np.arange(3.0)).sum())
+    if not run:
+        shutil.rmtree(os.environ["JELSJAX_CACHE"])
+import jelsjax.kernels.cache as cache
+cache.discard = None
+print(Kernel(double, 8)(np.arange(3.0)).sum())
+"""
+    folders = {"JELSJAX_CACHE": str(tmp_path / "ours"), "JAX_COMPILATION_CACHE_DIR": str(tmp_path / "theirs")}
+    assert python(code, **folders, JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS="0").split() == ["6.0"] * 4
+    assert list((tmp_path / "theirs").iterdir())
+
+
+def test_an_entry_that_loads_and_cannot_run_is_replaced(tmp_path, monkeypatch):
+    def broken(*_):
+        raise jax.errors.JaxRuntimeError("NOT_FOUND: Function not found")
+
+    monkeypatch.setenv("JELSJAX_CACHE", str(tmp_path))
+    assert compilations() == 1
+    with monkeypatch.context() as patch:
+        patch.setattr(cache.serialize_executable, "deserialize_and_load", lambda *_: broken)
+        assert compilations() == 1
+    assert compilations() == 0
+
+
+def test_fusing_changes_no_value_and_computes_a_shared_one_once():
+    def function(x):
+        shared = jax.numpy.sqrt(x) / (x + 1)
+        return shared + 1, shared * x, jax.numpy.sqrt(x) / (x + 1) - 2
+
+    x = np.arange(64.0)
+    with jax.enable_x64(True):
+        np.testing.assert_array_equal(fused(function)(x), function(x))
+        text = str(jax.make_jaxpr(fused(function))(x))
+    assert (text.count("sqrt"), text.count("optimization_barrier")) == (1, 1)

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import jelsjax
+from jelsjax.kernels.kernel import Kernel
 from jelsjax.scenarios.cells import policy_of, solve_cells
 from jelsjax.vocabulary.parameters import PARAMETERS
 from jelsjax.vocabulary.results import WORDS, Status
@@ -134,3 +135,6 @@ def test_a_gap_that_cannot_be_proven_is_not_called_optimal():
 def test_the_callers_jax_settings_do_not_matter():
     with jax.debug_nans(True), jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
         assert jelsjax.solve(cycle="first")["lot_size"] == 900
+    with jax.disable_jit(True), jax.transfer_guard("disallow"):
+        assert jelsjax.solve(cycle="first")["lot_size"] == 900
+        assert Kernel(lambda x: jax.lax.fori_loop(0, 2, lambda _, y: y + x, x), 8)(np.ones(2)).tolist() == [3, 3]
