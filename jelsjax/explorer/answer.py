@@ -58,8 +58,8 @@ def headlines(now: Answer | None, start: Answer | None, refusal: str = "") -> st
         "<div>"
         + tag("dt", _heading(plain_name(name), name, now or start))
         + tag("dd", number(now.best[name]) if now else "-", f"value {name}")
-        + tag("dd", f"{_change(name, now, start)} from the start", "aside")
-        + tag("dd", f"paper's policy: {number(now.paper[name]) if now else '-'}", "aside")
+        + tag("dd", f"change: {_change(name, now, start, with_share=name not in DECISIONS)}", "aside")
+        + tag("dd", f"{_paper(now)}: {number(now.paper[name]) if now else '-'}", "aside")
         + "</div>"
         for name in _HEADLINES
     )
@@ -75,6 +75,11 @@ def other_parts(now: Answer | None, start: Answer | None) -> str:
     return f"{emissions}<br>{_parts('Freight', _FREIGHT_ROWS, now, start)}"
 
 
+def _paper(now: Answer | None) -> str:
+    is_broken = now and now.paper["reason"] and not math.isnan(now.paper["cost"])
+    return "paper's, infeasible" if is_broken else "paper's policy"
+
+
 def _heading(words: str, name: str, known: Answer | None) -> str:
     declared = RESULTS[name].units
     return words if declared == "1" or not known else f"{words} [{in_words(declared, known.values.annotations.units)}]"
@@ -84,16 +89,16 @@ def _parts(heading: str, rows: Mapping[str, str], now: Answer | None, start: Ans
     def cells(name: str) -> list[str]:
         return [number(now.best[name]), _change(name, now, start), number(now.paper[name])] if now else ["-"] * 3
 
-    header = [heading, "optimum", "from the start", "paper's policy"]
+    header = [heading, "optimum", "change", _paper(now)]
     return table(header, ([words, *cells(name)] for name, words in rows.items()))
 
 
-def _change(name: str, now: Answer | None, start: Answer | None) -> str:
+def _change(name: str, now: Answer | None, start: Answer | None, with_share: bool = False) -> str:
     if not now or not start or math.isnan(change := now.best[name] - start.best[name]):
         return "-"
     if abs(change) <= _NO_CHANGE * abs(start.best[name]):
         return "±0"
-    share = f" ({change / abs(start.best[name]):+.1%})" if start.best[name] and name in ("cost", "emissions") else ""
+    share = f" ({change / abs(start.best[name]):+.1%})" if with_share and start.best[name] else ""
     return f"{'+' * (change > 0)}{number(change, 4)}{share}"
 
 
@@ -105,7 +110,9 @@ def _remarks(now: Answer) -> str:
     proof = f"{status.capitalize()}, with {mode} production: no policy costs less than {number(best['lower_bound'])}."
     holding = "; ".join(text for name, text in LIMITS.items() if best[f"touches_{name}"])
     if paper["reason"]:
-        verdict = "There is no policy of Alamri (2023)" if math.isnan(paper["cost"]) else "The paper's is infeasible"
+        verdict = (
+            "There is no policy of Alamri (2023)" if math.isnan(paper["cost"]) else "The paper's policy is infeasible"
+        )
         comparison = f"{verdict}: {REASONS[WORDS['reason'][paper['reason']]]}."
     else:
         comparison = f"The procedure of Alamri (2023) costs {number(max(paper['cost'] - best['cost'], 0), 4)} more."

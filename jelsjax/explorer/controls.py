@@ -58,9 +58,14 @@ class Control:
         self.field.disabled = self.slider.disabled = bool(formula)
         self.row = Row(children=[self.field, self.slider], name=name, sizing_mode="stretch_width")
         self.row.html_attributes = {"title": f"{declared.meaning} {declared.symbol}".strip()}
-        self._place_slider(self.start, rescale=True)
+        self._place_slider(self._judge(), rescale=True)
         self.field.on_change("value", self._on_field)
         self.slider.on_change("value", self._on_slider)
+
+    @property
+    def is_unset(self) -> bool:
+        """Whether it began with no value, and has none now."""
+        return not self.field.value and math.isnan(self.start)
 
     @property
     def value(self) -> float | str:
@@ -81,19 +86,24 @@ class Control:
             self._is_following = False
 
     def _on_field(self, attr: str, old: str, new: str) -> None:
+        value = self._judge()
+        if not self._is_following and not math.isnan(value):
+            self._place_slider(value, rescale=not self.slider.start <= value <= self.slider.end)
+        if not self.field.disabled:
+            self._changed()
+
+    def _judge(self) -> float:
+        """Mark the field as moved or as bad, and return its value or NaN."""
+        if self.is_unset:
+            self.field.update(title=self.label, css_classes=["bad"] * (not self.field.disabled))
+            return math.nan
         try:
             value = float(self.value)
         except InputError as error:
-            is_unset = not new and math.isnan(self.start)
-            self.field.update(title=self.label if is_unset else str(error), css_classes=["bad"])
-        else:
-            self.field.update(
-                title=self.label, css_classes=["moved"] * (value != self.start and not self.field.disabled)
-            )
-            if not self._is_following:
-                self._place_slider(value, rescale=not self.slider.start <= value <= self.slider.end)
-        if not self.field.disabled:
-            self._changed()
+            self.field.update(title=str(error), css_classes=["bad"])
+            return math.nan
+        self.field.update(title=self.label, css_classes=["moved"] * (value != self.start and not self.field.disabled))
+        return value
 
     def _place_slider(self, value: float, rescale: bool) -> None:
         self._is_following = True
@@ -129,7 +139,7 @@ class Controls:
         given = {
             name: control.value
             for name, control in self.numbers.items()
-            if name not in self.links.parts and (control.field.value or not math.isnan(control.start))
+            if name not in self.links.parts and not control.is_unset
         }
         return self._scenario | {"parameters": given | {"production": self.production.value}}
 
@@ -151,7 +161,7 @@ class Controls:
 
     def show_linked(self, values: Mapping[str, Any]) -> None:
         for name in self.links.parts:
-            self.numbers[name].show(rounded(values[name]))
+            self.numbers[name].show(rounded(values.get(name, math.nan)))
 
     def _on(self) -> None:
         if not self._is_quiet:

@@ -11,7 +11,7 @@ import tomlkit
 import xarray as xr
 
 from jelsjax.results.agreement import CELL_KINDS, SPOT_CHECK, disagreement
-from jelsjax.results.datasets import is_text
+from jelsjax.results.datasets import base_parameters, is_text
 from jelsjax.results.export import export
 from jelsjax.results.linked_values import cell_inputs, is_linked, links_still_followed
 from jelsjax.scenarios.annotations import Annotations
@@ -61,10 +61,13 @@ def study_of_cells(cells: xr.Dataset) -> Sections:
     def column(array: Any) -> list[Any]:
         return np.broadcast_to(array, tuple(sizes.values())).ravel().tolist()
 
-    inputs = cell_inputs(cells, {})
-    study = _sections(
-        {name: np.ravel(v)[:1].tolist()[0] for name, v in inputs.items()}, Annotations.of_result(cells), links
-    )
+    inputs, base = cell_inputs(cells, {}), base_parameters(cells)
+    for name in inputs.keys() - {"production", *links.parts}:
+        if np.isnan(inputs[name]).any():  # a file would leave it to the base, and so give other numbers
+            raise InputError(f"a cell has no value for {name}, so it is no scenario.")
+    first = {name: np.ravel(array)[:1].tolist()[0] for name, array in inputs.items()}
+    kept = {name: base[name] for name in parts_of(*varied) if name in base}  # a varied input's first may be invalid
+    study = _sections(first | kept, Annotations.of_result(cells), links)
     study |= {key: np.asarray(cells.attrs[key]).item() for key in ("title", "method", "gap") if key in cells.attrs}
     if is_grid or "cycle" not in varied:
         study["cycles"] = np.ravel(cells["cycle"]).tolist()

@@ -29,8 +29,10 @@ def palette(power: float = 1) -> list[str]:
     return [Viridis256[place] for place in places.round().astype(int)]
 
 
-def missing_cells(status: xr.DataArray) -> str:
-    """The key to the cells that have no result."""
+def missing_cells(status: xr.DataArray, variable: str) -> str:
+    """The key to the cells that have no result, unless the variable drawn is there to tell them apart."""
+    if variable in ("status", "reason"):
+        return ""
     return "".join(
         f' <span style="border: 1px solid grey; background: {colour}">&emsp;</span> '
         + tag("span", f"{count:,} {code.name.replace('_', ' ')}", "aside")

@@ -10,17 +10,20 @@ from bokeh.models import ColumnDataSource
 
 from jelsjax.analysis.surface import surface
 from jelsjax.explorer.downloads import File, Sections, csv_file
-from jelsjax.explorer.heat_plot import HeatPlot
+from jelsjax.explorer.heat_plot import HeatPlot, Window
 from jelsjax.explorer.newest import PAUSE, Newest, Workers
 from jelsjax.explorer.rulers import Readout, Ruler
 from jelsjax.explorer.widgets import Downloads, fault, markup, plain, stack, strip, tag
-from jelsjax.plots.landscape_series import Landscape, landscape
+from jelsjax.plots.landscape_series import Landscape, caption, landscape
 from jelsjax.plots.style import PALETTE
 from jelsjax.vocabulary.errors import InputError
 from jelsjax.vocabulary.parameters import DECISIONS
 
 _POINTS = 81
-_MARKS = {"optimum": ("★", "star", "white", 20), "paper": ("◆", "diamond", PALETTE[1], 16)}
+_MARKS = {
+    "optimum": {"sign": "★", "marker": "star", "colour": "white", "size": 20},
+    "paper": {"sign": "◆", "marker": "diamond", "colour": PALETTE[1], "size": 16},
+}
 _READ = ("cost", *DECISIONS, "trucks", "emissions")
 
 
@@ -47,7 +50,11 @@ class LandscapeCard:
         self._plot.fade()
 
     def follow(self, scenario: Sections, cycle: str) -> None:
-        self._landscapes.ask(lambda: landscape(surface(scenario, cycle=cycle, num=_POINTS)), self._draw)
+        def work() -> tuple[Landscape, str]:
+            series = landscape(costs := surface(scenario, cycle=cycle, num=_POINTS))
+            return series, caption(costs, [series.x.name, series.y.name])
+
+        self._landscapes.ask(work, lambda drawn: self._draw(*drawn))
 
     def clear(self) -> None:
         self._landscapes.drop()
@@ -60,34 +67,35 @@ class LandscapeCard:
         self.clear()
         self._caption.text = fault(reason)
 
-    def _draw(self, series: Landscape) -> None:
+    def _draw(self, series: Landscape, words: str) -> None:
         cells, self._shown = series.cells, [series]
         x, y = (Ruler.of(axis.label, axis.values) for axis in (series.x, series.y))
         readouts = [Readout.of(cells[name], dict(cells["cost"].sizes)) for name in _READ if name in cells.variables]
         self._plot.draw(x, y, cells["status"].to_numpy(), readouts, series.colours.power)
-        self._plot.frame((_around(x, series.x.window), _around(y, series.y.window)))
-        coloured = [(line, PALETTE[5]) for line in series.limits] + [(line, "black") for line in series.edges]
-        paths = [(path, colour) for line, colour in coloured for path in line.paths]
+        window = _around(x, series.x.window), _around(y, series.y.window)
+        self._plot.frame(window)
+
+        def placed(points: Any) -> np.ndarray:
+            across, up = np.reshape(points, (-1, 2)).T
+            return np.column_stack([x.place_of(across), y.place_of(up)])
+
+        marks = series.marks[::-1]  # the optimum on top
+        spots = placed([[mark.policy[axis.name] for axis in (series.x, series.y)] for mark in marks])
+        looks = {key: [_MARKS[mark.name][key] for mark in marks] for key in ("marker", "colour", "size")}
+        self._marks.data = {"x": spots[:, 0], "y": spots[:, 1], **looks}
+        lines = [(line, PALETTE[5]) for line in series.limits] + [(line, "black") for line in series.edges]
+        paths = [(placed(path), colour) for line, colour in lines for path in line.paths]
         self._lines.data = {
-            "xs": [x.place_of(path[:, 0]) for path, _ in paths],
-            "ys": [y.place_of(path[:, 1]) for path, _ in paths],
+            "xs": [path[:, 0] for path, _ in paths],
+            "ys": [path[:, 1] for path, _ in paths],
             "colour": [colour for _, colour in paths],
         }
-        longest = (max(line.paths, key=len) for line, _ in coloured)
-        middles = [path[int(len(path) * (0.55, 0.8, 0.3)[i % 3])] for i, path in enumerate(longest)]  # staggered
-        self._labels.data = {
-            "x": x.place_of([middle[0] for middle in middles]),
-            "y": y.place_of([middle[1] for middle in middles]),
-            "text": [plain(line.label) for line, _ in coloured],
-        }
-        marks: list[Any] = series.marks[::-1]  # the optimum on top
-        self._marks.data = {
-            "x": x.place_of([mark.policy[series.x.name] for mark in marks]),
-            "y": y.place_of([mark.policy[series.y.name] for mark in marks]),
-            **{key: [_MARKS[m.name][i] for m in marks] for i, key in enumerate(("marker", "colour", "size"), start=1)},
-        }
-        key = "".join(f" {_MARKS[mark.name][0]} {mark.label}." for mark in series.marks)
-        self._caption.text = tag("span", f"The least cost at each point.{key} Grey is infeasible.", "aside")
+        for line, _ in lines:
+            spots = np.vstack([spots, _clearest(placed(np.vstack(line.paths)), spots, window)])
+        labelled = spots[len(marks) :]
+        self._labels.data = {"x": labelled[:, 0], "y": labelled[:, 1], "text": [plain(line.label) for line, _ in lines]}
+        key = "".join(f" {_MARKS[mark.name]['sign']} {mark.label}." for mark in series.marks)
+        self._caption.text = tag("span", f"{words}.{key} Grey is infeasible.", "aside")
 
     def _as_csv(self) -> Callable[[], File]:
         if not self._shown:
@@ -100,3 +108,12 @@ def _around(ruler: Ruler, window: tuple[float, float]) -> tuple[float, float]:
     inside = np.flatnonzero((ruler.values >= window[0]) & (ruler.values <= window[1]))
     low, high = ruler.part(slice(inside[0], inside[-1] + 1)).edges
     return low - (high - low) / 30, high + (high - low) / 30
+
+
+def _clearest(points: np.ndarray, taken: np.ndarray, window: Window) -> np.ndarray:
+    """The point for a label that is farthest from the marks, the other labels and the plot's rim."""
+    low, high = np.transpose(window)
+    scale = (high - low) * [2, 1]  # a label is wider than it is high
+    to_rim = (np.minimum(points - low, high - points) / scale).min(axis=1)
+    to_others = np.abs((points[:, None] - taken) / scale).max(axis=2).min(axis=1, initial=np.inf)
+    return points[np.minimum(2 * to_rim, to_others).argmax()]

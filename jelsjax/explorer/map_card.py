@@ -106,14 +106,17 @@ class MapCard:
             return
         (study, result), (x, y) = self._shown, self._rulers()
         cells = result.transpose(*reversed(study["grid"]))
-        names = dict.fromkeys([self._variable.value, *study["grid"], "cost", "emissions", *DECISIONS, "status"])
+        variable = self._variable.value
+        names = dict.fromkeys([variable, *study["grid"], "cost", "emissions", *DECISIONS, "status"])
         names |= dict.fromkeys(["reason"] if cells["reason"].any() else [])
         readouts = [Readout.of(cells[name], dict(cells["status"].sizes)) for name in names]
         self._plot.draw(x, y, cells["status"].to_numpy(), readouts)
         self._plot.frame((x.edges, y.edges))
         across, up = (float(one_value(name, study["parameters"])) for name in study["grid"])
         self._here.data = {"x": x.place_of([across]), "y": y.place_of([up])}
-        self._caption.text = tag("span", f"○ this scenario. {_HINT}", "aside") + missing_cells(cells["status"])
+        self._caption.text = tag("span", f"○ this scenario. {_HINT}", "aside") + missing_cells(
+            cells["status"], variable
+        )
 
     def _go_to(self, *places: float) -> None:
         if self._shown:

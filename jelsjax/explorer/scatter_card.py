@@ -96,7 +96,7 @@ class ScatterCard:
                     axis.axis_label = plain(along.label)
                     mark_ticks(axis, along.ticks)
             which = f"Points {places[dim].start + 1:,} to {places[dim].stop:,} of {self._result.sizes[dim]:,}."
-            self._caption.text = tag("span", f"{which} {_HINT}", "aside") + missing_cells(cells["status"])
+            self._caption.text = tag("span", f"{which} {_HINT}", "aside") + missing_cells(cells["status"], variable)
             self._summarise()
 
         self._reads.ask(work, draw)

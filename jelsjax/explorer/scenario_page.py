@@ -73,6 +73,7 @@ class ScenarioPage:
 
     def _refuse(self, reason: str) -> None:
         self._write(None, None, reason)
+        self._controls.show_linked({})
         for card in self._cards:
             card.clear()
 

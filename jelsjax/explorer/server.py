@@ -74,7 +74,13 @@ class _Guarded(BokehTornado):
     def __init__(self, fill: Callable[[Document], None], port: int, token: str) -> None:
         self._hosts = [f"{name}:{port}".removesuffix(":80") for name in (_LOOPBACK, "localhost")]
         self._token = token.encode()
-        super().__init__(fill, extra_websocket_origins=self._hosts, include_cookies=[], transforms=[_WithHeaders])
+        super().__init__(
+            fill,
+            extra_websocket_origins=self._hosts,
+            include_cookies=[],
+            transforms=[_WithHeaders],
+            unused_session_lifetime_milliseconds=300_000,  # a busy browser may be slow to connect
+        )
 
     def find_handler(self, request: HTTPServerRequest, **kwargs: Any) -> Any:
         if refusal := self._refusal(request):

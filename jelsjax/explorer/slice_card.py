@@ -67,7 +67,7 @@ class SliceCard:
                 if span.step > 1
             ]
             hint = "".join(thinned) + "Hover for a cell's values, and click it to open its scenario."
-            self._caption.text = tag("span", hint, "aside") + missing_cells(cells["status"])
+            self._caption.text = tag("span", hint, "aside") + missing_cells(cells["status"], variable)
 
         self._reads.ask(work, draw)
 

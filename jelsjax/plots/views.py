@@ -82,8 +82,10 @@ def typical(result: xr.Dataset, dim: str) -> int:
     base = base_parameters(result).get(ALIASES.get(str(along.name), (str(along.name),))[0])
     if base is None:
         return 0
-    distance = np.abs(along.to_numpy() - base) if is_numeric(result, dim) else along.to_numpy() != base
-    return int(np.nan_to_num(distance, nan=np.inf).argmin())
+    values = along.to_numpy()
+    if (values == base).any() or not is_numeric(result, dim):  # the base may be a word, or inf
+        return int((values == base).argmax())
+    return int(np.nan_to_num(np.abs(values - base), nan=np.inf).argmin())
 
 
 class View(NamedTuple):

@@ -30,12 +30,13 @@ def costs_again(tab):
 def test_a_slice_is_the_results_own_and_a_click_finds_its_cell(monkeypatch):
     monkeypatch.setattr(slice_card, "_MOST_ON_A_MAP", 10)
     grid = {"demand": range(800, 1100, 10), "carbon_tax": [9, 1, 2, 30, 4, 5], "production": ["hybrid", "best"]}
+    grid["lot_max"] = [500, np.inf]
     jelsjax.sweep(grid=grid, order_cost=250, output="grid.parquet")
     with opened("grid.parquet") as result:
         tab = shown(result)
         tab.find(Slider, name="production").value = 1
         tab.settle()
-        expected = result["cost"].isel(production=1, cycle=0)
+        expected = result["cost"].isel(production=1, lot_max=1, cycle=0)
         np.testing.assert_array_equal(tab.grid("slice").T, expected[::3])
         assert "One demand in 3 is shown" in tab.text
         plot = tab.document.select_one({"name": "slice"})
@@ -50,7 +51,7 @@ def test_a_slice_is_the_results_own_and_a_click_finds_its_cell(monkeypatch):
 
 def test_brushed_rows_are_saved_with_their_labels_as_text():
     sites = ["=1+1", 'a "b"\n[c]', "$$x$$", "<b>"]
-    table = {"site": sites, "demand": [900, 1000, 1100, -1], "lot_size": [None, 800, None, None]}
+    table = {"site": sites, "demand": [-1, 1000, 1100, 900], "lot_size": [None, 800, None, None]}
     result = jelsjax.sweep(table=table, linked={"rate_max": "3 * demand"}, cycle="subsequent")
     tab = shown(result)
     np.testing.assert_allclose(costs_again(tab), result["cost"][:, 0], rtol=1e-9)
@@ -77,6 +78,8 @@ def test_cells_that_lost_their_inputs_are_not_passed_off_as_scenarios():
     tab = shown(result)
     assert not tab.click("Download study").tags
     assert "the stored costs disagree with the stored inputs" in tab.text
+    with pytest.raises(jelsjax.InputError, match="no value for demand"):
+        study_of_cells(jelsjax.sweep(grid={"demand": [np.nan]}).isel(demand=0, cycle=0))
 
 
 @pytest.mark.parametrize(
