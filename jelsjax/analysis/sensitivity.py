@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from jelsjax.analysis.chain_rule import totals
 from jelsjax.analysis.expansion import LEVELS, smooth_inputs, unit_slopes, weighted_slopes
 from jelsjax.analysis.matrices import pseudo_inverse
 from jelsjax.analysis.optimality import HOLDERS, PRICED_LIMITS, Conditions, conditions, in_blocks
@@ -17,12 +18,13 @@ from jelsjax.running.run import run_study
 from jelsjax.running.work import Computation, Variable, result_variables
 from jelsjax.scenarios.cells import Results, cycle_codes, in_used_mode, policy_of, scenario_columns, solve_cells
 from jelsjax.scenarios.inputs import Values, merge
+from jelsjax.scenarios.links import Links
 from jelsjax.solver.problem import Priced
 from jelsjax.solver.runner_up import runner_up
 from jelsjax.studies.loading import Section, StudySource, load_cells, study_keywords
 from jelsjax.vocabulary.errors import InputError, choose
 from jelsjax.vocabulary.keywords import DEFAULT_WAIT, documented
-from jelsjax.vocabulary.parameters import ALIASES, INPUTS, is_input
+from jelsjax.vocabulary.parameters import INPUTS, is_input
 from jelsjax.vocabulary.results import gross_cost
 
 OUTPUTS = ["cost", "emissions", "lot_size", "production_rate", "green_share"]
@@ -78,7 +80,8 @@ def sensitivity(
     """Differentiate the optimum of a scenario, or of every cell of a study or result, in each parameter θ.
 
     The cost's derivative is ∂L/∂θ, for the Lagrangian L at the optimum. Those of the decisions come from the
-    optimality conditions. They hold while the same limits bind.
+    optimality conditions. They hold while the same limits bind. Each includes θ's effect through every link, and a
+    linked parameter's own is that of adding to its formula.
 
     Parameters
     ----------
@@ -107,7 +110,7 @@ def sensitivity(
     if loaded.method != "exact":
         raise InputError('derivatives are those of the true optimum: pass method="exact" (--method exact).')
     varied = [name for axis in loaded.axes for name in axis.part(slice(0)).coords if is_input(name)]
-    smooth = {*smooth_inputs(merge(loaded.base, dict.fromkeys(varied, 0))), "carbon_tax"}
+    smooth = {*smooth_inputs(merge(loaded.base, dict.fromkeys([*varied, *loaded.links.parts], 0))), "carbon_tax"}
     known = [*(name for name in INPUTS if name in smooth), *sorted(smooth - INPUTS.keys())]
     names = list(
         dict.fromkeys(
@@ -116,7 +119,7 @@ def sensitivity(
     )
     computation = Computation(
         "sensitivity",
-        functools.partial(differentiate_cells, names=names, gap=loaded.gap),
+        functools.partial(differentiate_cells, names=names, links=loaded.links, gap=loaded.gap),
         result_variables(*OUTPUTS, "shipments", "trucks", "penalty_band", "status", "reason")
         | _OWN_VARIABLES
         | result_variables("production_used"),
@@ -126,24 +129,26 @@ def sensitivity(
     return run_study(loaded, computation, run)
 
 
-def differentiate_cells(values: Values, cycles: Any, *, names: list[str], gap: float, device: Any = None) -> Results:
+def differentiate_cells(
+    values: Values, cycles: Any, *, names: list[str], links: Links, gap: float, device: Any = None
+) -> Results:
     values, cycles = merge(values), cycle_codes(cycles)
     solved = solve_cells(values, cycles, gap=gap, device=device)
-    differentiate = functools.partial(_differentiate, names, device)
+    differentiate = functools.partial(_differentiate, names, links, device)
     return solved | in_blocks(differentiate, in_used_mode(values, solved), cycles, solved)
 
 
-def _differentiate(names: list[str], device: Any, values: Values, cycle: np.ndarray, solved: Results) -> Results:
+def _differentiate(
+    names: list[str], links: Links, device: Any, values: Values, cycle: np.ndarray, solved: Results
+) -> Results:
     held = conditions(values, cycle, solved, device)
     inputs = smooth_inputs(values)
     # The derivatives are linear in the slopes, so unit slopes give the weight of each.
     weights = _total_derivatives(held, *unit_slopes(len(cycle)))
     derivative = weighted_slopes(values, policy_of(solved), cycle, weights, device)
-    levels = np.nan_to_num(np.column_stack([values[name] for name in inputs]), posinf=0.0)
+    total = totals(derivative, inputs, names, values, links)
     outputs = np.column_stack([solved[name] for name in OUTPUTS])[:, :, None]
-    elasticity = np.divide(derivative * levels[:, None], np.abs(outputs), where=outputs != 0, out=derivative * np.nan)
-    # A shorthand moves all its parameters at once.
-    moves = np.array([[part in ALIASES.get(name, (name,)) for name in names] for part in inputs], float)
+    elasticity = np.divide(total.in_proportion, np.where(outputs == 0, np.nan, np.abs(outputs)))
 
     gross = gross_cost(solved)
     best = Priced(solved["cost"], solved["emissions"], policy_of(solved))
@@ -151,12 +156,12 @@ def _differentiate(names: list[str], device: Any, values: Values, cycle: np.ndar
     second = np.minimum(second, solved.get("other_mode_cost", np.inf))
     margin = np.divide(second - best.cost, gross, where=gross > 0, out=np.zeros_like(gross)).clip(0, WIDEST_MARGIN)
     return {
-        "derivative": derivative @ moves + 0.0,
-        "elasticity": elasticity @ moves + 0.0,
+        "derivative": total.for_a_unit + 0.0,
+        "elasticity": elasticity + 0.0,
         "shadow_price": np.column_stack([held.prices[name] for name in PRICED_LIMITS]) + 0.0,
         "active": np.column_stack([held.holds[name] for name in PRICED_LIMITS]),
         "switch_margin": margin,
-        "near_switch": held.delicate | (margin < NEAR_MARGIN),
+        "near_switch": held.delicate | total.tied | (margin < NEAR_MARGIN),
     }
 
 
