@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from jelsjax.plots.curves import stock
-from jelsjax.plots.style import PALETTE, canvas, headline, label, legend, named
+from jelsjax.plots.style import PALETTE, canvas, headline, label, legend, named, named_in
 from jelsjax.vocabulary.results import EMISSION_PARTS
 
 _METHODS = {"paper": "the paper's procedure", "exact": "true optimum"}
@@ -67,7 +67,7 @@ def _compared(cases: xr.Dataset, variables: list[str]) -> Figure:
         None, len(variables), 2, size=(4.0, 0.9 + 0.45 * cases.sizes["setting"]), sharex="row", sharey=True
     )
     for (i, j), ax in np.ndenumerate(axes):
-        entries = _paired_bars(ax, cases[variables[i]].isel(cycle=j), list(cases["setting"].to_numpy()))
+        entries = _paired_bars(ax, cases[variables[i]].isel(cycle=j), list(map(named_in, cases["setting"].to_numpy())))
         for bar in np.array(entries[_METHODS["paper"]])[
             cases["breaks_first_cycle"].sel({"method": "paper"})[:, j].to_numpy()
         ]:

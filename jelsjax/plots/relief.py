@@ -31,9 +31,9 @@ def relief(surface: xr.Dataset, ax: Any) -> Figure:
     entries = Entries()
     for mark, point in zip(shown.scene.marks, shown.marks, strict=True):
         (entries[mark.label],) = panel.plot(*point[:, None], **MARKS[mark.name])
-    for words, point in rim_labels(shown).items():
-        panel.text(*point, words, **tag(LIMITS))
-        entries[LIMITS] = Line2D([], [], **LINES[LIMITS])
+    for kind, words, point in rim_labels(shown):
+        panel.text(*point, words, **tag(kind))
+        entries[kind] = Line2D([], [], **LINES[kind])
     if "convex" in surface:
         dot = Line2D([], [], ls="", marker="o", ms=4, mfc="white", mec="#31688e", visible=len(shown.convex) > 0)
         entries[CONVEX if len(shown.convex) else NOWHERE_CONVEX] = dot

@@ -126,9 +126,11 @@ def _layout(shown: Relief) -> dict[str, Any]:
 
 
 def _annotations(shown: Relief) -> list[dict[str, Any]]:
-    on_rim = {"showarrow": False, "bordercolor": LINES[LIMITS]["color"]}
     pointing = {"bordercolor": "black", "arrowwidth": 1.2, "arrowhead": 0, "ax": 0, "ay": 36}
-    labels = [(words, point, on_rim) for words, point in rim_labels(shown).items()]
+    labels = [
+        (words, point, {"showarrow": False, "bordercolor": LINES[kind]["color"]})
+        for kind, words, point in rim_labels(shown)
+    ]
     labels += [(mark.label, point, pointing) for mark, point in zip(shown.scene.marks, shown.marks, strict=True)]
     return [
         dict(zip("xyz", point, strict=True)) | {"text": words, "bgcolor": "white", "font": {"size": 11}, **style}

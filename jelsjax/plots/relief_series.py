@@ -8,6 +8,7 @@ import xarray as xr
 from scipy.interpolate import RegularGridInterpolator
 
 from jelsjax.plots.landscape_series import Landscape, axes_of, caption, landscape
+from jelsjax.plots.landscape_style import EDGES, LIMITS
 from jelsjax.plots.terraces import Terraces, terraces
 from jelsjax.vocabulary.errors import InputError
 
@@ -84,16 +85,19 @@ def _convex_points(scene: Landscape) -> np.ndarray:
     return points[thinned][scene.cells["convex"].to_numpy()[thinned].astype(bool)]
 
 
-def rim_labels(relief: Relief) -> dict[str, np.ndarray]:
-    """A point on top of each limit's wall for its label, as far as can be from the other labels and the marks."""
-    span, eye, places = np.ptp(relief.box, axis=0), direction(*relief.eye), dict[str, np.ndarray]()
-    rims = relief.solid.walls[:, :2].mean(axis=1)
-    for line in relief.scene.limits if len(rims) else ():
-        path = max(line.paths, key=len)
-        inner = path[len(path) // 6 : len(path) - len(path) // 6]
-        on_rim = rims[np.abs((rims[None, :, :2] - inner[:, None]) / span[:2]).sum(axis=2).argmin(axis=1)]
-        apart = [np.cross((on_rim - other) / span * SHAPE, eye) for other in (*relief.marks, *places.values())]
-        others = [np.linalg.norm(on_screen, axis=1) for on_screen in apart]
-        centred = -np.abs(np.linspace(-0.02, 0.02, len(on_rim)))
-        places[line.label] = on_rim[np.argmax(np.min([np.full(len(on_rim), 0.2), *others], axis=0) + centred)]
-    return places
+def rim_labels(relief: Relief) -> list[tuple[str, str, np.ndarray]]:
+    """Each line's kind and label, and a point on its rim that is seen far from the other labels and the marks."""
+    scene, solid, span, (azimuth, elevation) = relief.scene, relief.solid, np.ptp(relief.box, axis=0), relief.eye
+    # A label is wider than it is high, so distance across the screen counts for less.
+    screen = np.array([direction(azimuth + 90, 0) / 3, direction(azimuth, elevation + 90)]) * SHAPE / span
+    labels: list[tuple[str, str, np.ndarray]] = []
+    for kind, lines, upright in ((LIMITS, scene.limits, solid.walls), (EDGES, scene.edges, solid.sides)):
+        rims = upright[:, :2].mean(axis=1)
+        for line in lines if len(rims) else ():
+            path = max(line.paths, key=len)
+            inner = path[len(path) // 10 : len(path) - len(path) // 10]
+            on_rim = rims[np.abs((rims[None, :, :2] - inner[:, None]) / span[:2]).sum(axis=2).argmin(axis=1)]
+            taken = np.array([*relief.marks, *(point for *_, point in labels)]).reshape(-1, 1, 3)
+            room = np.linalg.norm((on_rim - taken) @ screen.T, axis=2).min(axis=0, initial=0.12)
+            labels.append((kind, line.label, on_rim[np.argmax(room - np.abs(np.linspace(-0.01, 0.01, len(room))))]))
+    return labels

@@ -10,9 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
+from matplotlib.ticker import MaxNLocator
 
 from jelsjax.analysis.rules import Rule, Term, covers
-from jelsjax.plots.style import PALETTE, canvas, headline, label, legend, text
+from jelsjax.plots.style import PALETTE, canvas, headline, label, legend, named_in, text
 
 _PREFIX, _PANELS_ACROSS = "point_of_", 2
 _BOX: dict[str, Any] = {"facecolor": "none", "edgecolor": "black", "lw": 1.4}
@@ -65,7 +66,7 @@ def _panel(found: xr.Dataset, rule: Rule, used: list[str]) -> Panel:
     if len(scales) == 1:
         scales.append(Scale("the condition holds", holds.astype(float), [(-np.inf, np.inf)], ["no", "yes"]))
     score = f"coverage {found['coverage'].item():.0%}, precision {found['precision'].item():.0%}".replace("nan%", "-")
-    lines = [f"{found['cycle'].item()} cycle: {score}", *textwrap.wrap(found["text"].item(), 56)]
+    lines = [f"{found['cycle'].item()} cycle: {score}", *textwrap.wrap(found["text"].item(), 44)]
     lines += [f"(only cells with {term} are shown)" for term in others]
     lines += ["(no simple rule is good)"] * bool(found["note"].item())
     return Panel("\n".join(lines), holds, tuple(scales))
@@ -99,7 +100,7 @@ def rule_boxes(found: xr.Dataset, ax: Axes | None) -> Figure:
     if any(panel.scales for panel in panels):
         legend(figure, ax, entries | {"the rule": Patch(**_BOX)}, title="a sample of each kind of cell", below=True)
     if ax is None:
-        headline(figure, ax, text(f"{found.attrs['title']}\nWhere {found['condition'].item()}".strip()))
+        headline(figure, ax, f"{text(found.attrs['title'])}\nWhere {named_in(found['condition'].item())}".strip())
     return figure
 
 
@@ -115,13 +116,14 @@ def _draw(ax: Axes, panel: Panel) -> None:
     ax.scatter(x, y, s=np.clip(6000 / max(len(x), 1), 5, 30), c=colours, lw=0, alpha=0.8)
     for axis, scale in zip((ax.xaxis, ax.yaxis), panel.scales, strict=True):
         axis.set_label_text(scale.label)
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         if scale.words:
             axis.set_ticks(range(len(scale.words)), map(text, scale.words))
     ax.set(xlim=(across := ax.get_xlim()), ylim=(up := ax.get_ylim()))
     for left, right in np.clip(panel.scales[0].spans, *across):
         for bottom, top in np.clip(panel.scales[1].spans, *up):
             ax.add_patch(Rectangle((left, bottom), right - left, top - bottom, clip_on=False, **_BOX))
-    ax.set_title(text(panel.title), fontsize="small")
+    ax.set_title(named_in(panel.title), fontsize="small")
 
 
 def _spread(places: np.ndarray, random: np.random.Generator) -> np.ndarray:

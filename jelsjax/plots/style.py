@@ -89,6 +89,11 @@ def named(name: str) -> str:
     return re.sub(r"_(\w+)$", r"$_\\mathregular{\1}$", plain_name(name)) if is_declared(name) else text(name)
 
 
+def named_in(words: str) -> str:
+    """Words with a plain name on the left of each comparison, as in "order_cost > 300"."""
+    return re.sub(r"\w+(?=\s[<>=!])", lambda match: named(match[0]), text(words))
+
+
 def name_of(array: xr.DataArray) -> str:
     name = str(array.name)
     return named(name) if is_declared(name) else text(array.attrs.get("long_name", name))
