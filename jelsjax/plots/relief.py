@@ -70,9 +70,9 @@ def _faces(shown: Relief) -> tuple[np.ndarray, np.ndarray]:
     eye, light = direction(*shown.eye), direction(shown.eye[0] + 35, 55)
     tops = np.concatenate(solid.tops)[:, [0, 1, 2, 2]]
     walls, sides = (_sliced(upright, size[2] / 70) for upright in (solid.walls, solid.sides))
-    for upright in (walls, sides):
+    for upright, shift in ((walls, 0.015), (sides, 0.03)):
         outward = np.cross((upright[:, 1] - upright[:, 0]) / size, [0, 0, 1])
-        upright += 0.02 * np.sign(outward @ eye)[:, None, None] * eye * size
+        upright += shift * np.sign(outward @ eye)[:, None, None] * eye * size
     lit = [
         (tops, shades(shown.scene.colours).to_rgba(tops[:, :3, 2].mean(axis=1))),
         (walls, to_rgba(WALL)),
@@ -85,7 +85,7 @@ def _faces(shown: Relief) -> tuple[np.ndarray, np.ndarray]:
         (solid.walls[:, [2, 3, 3, 2]], "#6b5b4e"),
         (shown.convex[:, None] + 0.002 * size * [[1, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0]], "white"),
     ):
-        parts.append((faces + 0.035 * eye * size, np.tile(to_rgba(colour), (len(faces), 1))))
+        parts.append((faces + 0.045 * eye * size, np.tile(to_rgba(colour), (len(faces), 1))))
     return np.concatenate([faces for faces, _ in parts]), np.concatenate([colours for _, colours in parts])
 
 

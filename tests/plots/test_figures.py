@@ -30,9 +30,9 @@ def test_told_nothing_it_draws_the_cost_with_units_and_marks_infeasible_cells(re
     figure = jelsjax.plot(result)
     corner = figure.axes[2]
     assert (corner.get_xlabel(), corner.get_yscale(), figure.axes[-1].get_ylabel()) == (
-        "demand [items/time]",
+        "demand d [items/time]",
         "log",
-        "cost [money/time]",
+        "cost W [money/time]",
     )
     np.testing.assert_array_equal(
         corner.collections[0].get_array().filled(np.nan), result["cost"].sel(production="hybrid", cycle="subsequent").T
