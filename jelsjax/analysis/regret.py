@@ -166,7 +166,7 @@ def _best_cells(
     results = _regret_cells(values, cycles, policies=policies, gap=cell_gap, device=device)
     results |= {name: by_code[cycle_codes(cycles)] for name, by_code in shared.items()}
     none = np.isnan(results["shipments"])
-    results["penalty_band"][none] = np.nan
+    results["penalty_band"] = np.where(none, np.nan, results["penalty_band"])
     results["reason"][none & np.isfinite(results["optimal_cost"])] = REASON_CODES["no_policy_found_for_all_cells"]
     return results
 

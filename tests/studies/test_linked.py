@@ -119,8 +119,11 @@ def test_links_follow_the_parameter_of_switches():
 
 
 def test_analyses_of_a_study_follow_its_links():
-    study = {"grid": {"demand": DEMANDS}, "linked": LINKS, "cycles": ["first"]}
-    same(jelsjax.regret(study, best="mean"), jelsjax.regret(BY_HAND, best="mean", cycle="first"), "objective")
+    study = {"grid": {"demand": DEMANDS}, "linked": {"order_cost": "demand"}, "cycles": ["first"]}
+    best = jelsjax.regret(study, best="mean")
+    by_hand = {"demand": DEMANDS, "order_cost": DEMANDS}
+    same(best, jelsjax.regret(by_hand, best="mean", cycle="first"), "objective")
+    assert np.isfinite(best["objective"]).all()
     ranges = {"order_cost": {"low": 300, "high": 500}, "fuel_price": {"low": 0.7, "high": 0.71}}
     indices = jelsjax.sobol(
         ranges=ranges, size=64, cycle="first", linked={"cap_penalty": "1e7 * fuel_price"}, emission_cap=0
