@@ -1,5 +1,6 @@
 """The figure that leads a report: how far each input moves a result, and where the policy is of which kind."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -16,6 +17,10 @@ from jelsjax.plots.maps import edges
 from jelsjax.plots.style import PALETTE, ShownFigure, text
 
 _WIDTH, _MAP_HEIGHT, _MOST_POINTS, _MOST_IN_LEGEND, _LONGEST_LABEL = 6.2, 3.7, 2500, 11, 42
+
+#: A draw from a large grid would leave holes in a finer map than this.
+_MOST_BINS = 50
+
 _NONE = "#c4c4c4"
 _TICKS = FuncFormatter(lambda value, _: f"{value:,.10g}")
 
@@ -102,7 +107,8 @@ def _draw_kinds(ax: Axes, shown: Kinds) -> list[Patch]:
     shades = [_NONE, *(shown.shades or colormaps["viridis_r"](np.linspace(0.02, 0.8, len(shown.names))))]
     x, y = (_laid_along(ax, axis, along, shown.is_grid) for axis, along in (("x", shown.x), ("y", shown.y)))
     if shown.is_grid:
-        (xs, columns), (ys, rows) = _binned(x, len(x)), _binned(y, len(x))
+        is_full = len(np.unique(x + 1j * y)) == len(np.unique(x)) * len(np.unique(y))
+        (xs, columns), (ys, rows) = (_binned(values, len(values) if is_full else _MOST_BINS) for values in (x, y))
         counts = np.zeros((len(ys) - 1, len(xs) - 1, len(shades)), int)
         np.add.at(counts, (rows, columns, shown.kinds + 1), 1)
         commonest = np.ma.masked_where(~counts.any(axis=2), counts.argmax(axis=2))
@@ -146,9 +152,9 @@ def _laid_along(ax: Axes, axis: str, along: Along, is_grid: bool) -> np.ndarray:
     return along.values
 
 
-def _binned(values: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+def _binned(values: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
     """The borders of a map's cells along one axis, and each value's cell. Values share cells if they are too many."""
     levels, places = np.unique(values, return_inverse=True)
-    step = 1 if len(levels) ** 2 <= max(count, 150**2) else -(-len(levels) // 50)
+    step = math.ceil(len(levels) / most)
     borders = edges(levels)
     return np.r_[borders[:-1:step], borders[-1]], places // step

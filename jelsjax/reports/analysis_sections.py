@@ -120,7 +120,7 @@ def _limits(cells: xr.Dataset, is_study: bool, say: Phrasing) -> Answer | None:
     held = held[held > 0].sort_values(ascending=False, kind="stable")
     told = [
         f"{capital(LIMITS[limit].replace('_', ' '))}{f' in {percent(share)} of the scenarios' * is_study}: "
-        f"one unit more of room saves {say.amount('cost', prices[limit] / share)}{' there on average' * is_study}."
+        f"each unit of room would save {say.amount('cost', prices[limit] / share)}{' there on average' * is_study}."
         for limit, share in held.items()
     ]
     return Answer("What holds the best policy back", told[0], sentences(*told[1:3])) if told else None

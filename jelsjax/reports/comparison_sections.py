@@ -24,7 +24,7 @@ _OBJECTIVES = {"mean": "mean cost", "worst": "worst regret"}
 def of_regret(cells: xr.Dataset, cycle: str, say: Phrasing) -> Findings:
     policy, survey, summary = _the_policy(cells, cycle, say), Survey(cells, ["regret"]), summarise(cells)
     if not summary.solved:
-        return Findings([policy, no_policy(summary)])
+        return Findings([policy, None if "found" in cells.attrs else no_policy(summary)])
     if not (span := summary.span("regret")):
         return Findings([policy])
     changes = policy_changes(survey, ("existence",))
@@ -89,6 +89,8 @@ def of_coordination(cells: xr.Dataset, cycle: str, say: Phrasing) -> Findings:
     if scenarios := scenarios_of(cells):
         return _of_arrangements(scenarios[0])
     cells = joint_cells(cells)
+    if "arrangement" in cells.coords and "joint" not in cells["arrangement"]:
+        return Findings([Answer("The outcome", "There is no joint policy to compare with.")])
     survey, summary = Survey(cells, ["saving"]), summarise(cells)
     if not (span := summary.span("saving")):
         nothing = Answer("The outcome", "There is no buyer-led policy to compare with.")

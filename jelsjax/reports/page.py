@@ -1,6 +1,7 @@
 """Lay a report out: each cycle's findings first, then further figures, and the bookkeeping last."""
 
 import functools
+import math
 from collections.abc import Callable, Iterator
 from html import escape
 from importlib import resources
@@ -51,8 +52,20 @@ _UNDIVIDED: dict[str, tuple[str, Callable[[xr.Dataset, Phrasing], Findings]]] = 
     "reproduce": ("The numbers of Alamri (2023)", scenario_sections.of_reproduction),
 }
 
-#: The most cells whose costs are drawn part by part.
-_MOST_STACKED = 100
+#: The variables and dimensions that a kind's findings rest on, and that a user may have dropped.
+_NEEDED = {
+    "sobol": "first_order first_order_confidence total note",
+    "explain": "share cells note joint_coverage joint_precision point_holds",
+    "frontier": "status cost emissions abatement_cost least_emissions",
+    "switches": "switch point in_cycle value quantity before after mode_cost",
+    "verify": "status cost passed convex paper_conditions_hold",
+    "plan": "cycle event cost shipments lot_size production_rate green_share start end production_start overlaps "
+    "cycle_cost cycle_emissions",
+    "calibrate": "curve parameter measurement standard_error at_bound least_rate greatest_rate distinct_rates scatter",
+}
+
+#: The most cells whose costs are drawn part by part, and the most values along each side of a further map.
+_MOST_STACKED, _MOST_MAPPED = 100, 200
 
 _HEADINGS = {
     "subsequent": "Later cycles, once production is running",
@@ -69,11 +82,13 @@ def page_of(result: xr.Dataset) -> str:
         log.warning("%s", warnings[0])
     elif "status" in result and kind != "surface":
         warnings += uncovered_notices(result)
-    if kind in _UNDIVIDED:
-        title, write_whole = _UNDIVIDED[kind]
-        scope, findings = "", [section("", write_whole(result, say))]
+    title, scope, findings = (_KINDS | _UNDIVIDED)[kind][0], "", []
+    if lost := [name for name in _NEEDED.get(kind, "").split() if name not in (*result.data_vars, *result.dims)]:
+        warnings.append(f"No findings are given, because this part of a result lacks {some(lost)}.")
+    elif kind in _UNDIVIDED:
+        findings = [section("", _UNDIVIDED[kind][1](result, say))]
     else:
-        title, write = _KINDS[kind]
+        write = _KINDS[kind][1]
         write = functools.partial(write, solve_again=False) if fault and write is study_sections.of_sweep else write
         cycles = by_cycle(result)
         scope = "" if kind == "surface" or "status" not in result else _scope(result, cycles, say)
@@ -100,8 +115,9 @@ def page_of(result: xr.Dataset) -> str:
 def _scope(result: xr.Dataset, cycles: dict[str, xr.Dataset], say: Phrasing) -> str:
     """What the findings are about, and how the cycles differ."""
     lead, *others = cycles
-    survey = Survey(joint_cells(cycles[lead]))
-    varied = some([noun(name) for name in survey.inputs])
+    survey = Survey(joint_cells(cycles[lead] if "cycle" in result.dims else result))
+    changed = result["varied"].to_numpy().tolist() if survey.design == "cases" else survey.inputs
+    varied = some([noun(name) for name in dict.fromkeys(changed) if name != "base"])
     varied = f"{counted(survey.size, 'scenario')}{f', which differ in {varied}' * bool(varied)}."
     modes = f"Each takes the cheapest of {len(survey.modes)} production modes." * bool(survey.modes)
     names = [CYCLE_NAMES.get(name, name) for name in others]
@@ -132,7 +148,8 @@ def _further_figures(result: xr.Dataset) -> Iterator[str]:
     dims = cell_dims(result)
     long = [d for d in dims if is_numeric(result, d) and result.sizes[d] >= 6 and d not in ("row", "case", "sample")]
     if len(long) >= 2 and "shipments" in result.data_vars:
-        yield usual_figure(result, "Shipments a batch, and trucks a shipment.", kind="regime")
+        thinned = result.isel({dim: slice(None, None, math.ceil(result.sizes[dim] / _MOST_MAPPED)) for dim in long})
+        yield usual_figure(thinned, "Shipments a batch, and trucks a shipment.", kind="regime")
     is_varied = bool(set(dims) - {"cycle"})
     if is_varied and "cost_setup" in result and "sample" not in dims and result["status"].size <= _MOST_STACKED:
         along = {"x": "varied"} if "case" in dims and "varied" in result.coords else {}

@@ -148,8 +148,8 @@ class Phrasing:
         for name in dict.fromkeys(term.name for term in rule):
             ends = {term.relation: term.value for term in rule if term.name == name}
             shown = {relation: self._threshold(name, value) for relation, value in ends.items()}
-            if ends.keys() == {">", "<="}:
-                where = f"between {shown['>'].removesuffix(self.unit(name)).strip()} and {shown['<=']}"
+            if ends.keys() == {">", "<="} and len(ends) == sum(term.name == name for term in rule):
+                where = f"above {shown['>'].removesuffix(self.unit(name)).strip()} but at most {shown['<=']}"
             else:
                 words = {">": "above ", "<=": "at most ", "==": "", "!=": "not "}
                 where = " and ".join(words[t.relation] + self._threshold(name, t.value) for t in rule if t.name == name)
@@ -157,7 +157,10 @@ class Phrasing:
         return listed(clauses)
 
     def _threshold(self, name: str, value: Any) -> str:
-        return f"“{value}”" if isinstance(value, str) else sentences(rounded(value, 10), self.unit(name))
+        if isinstance(value, str):
+            return f"“{value}”"
+        is_whole = is_input(name) and getattr(describe(name).valid, "whole", False)
+        return sentences(rounded(np.floor(value) if is_whole else value, 10), self.unit(name))
 
     def policy(self, policy: Mapping[str, float]) -> str:
         """What a policy does, as far as it is known."""

@@ -44,6 +44,9 @@ _COUNTED = {"shipments": ("sends", "shipment", "a batch"), "trucks": ("hires", "
 #: A share of the variance below this is not worth a mention.
 _SLIGHT = 0.01
 
+#: A rule that is right less often than this says so in its headline.
+_NEARLY_ALWAYS = 0.9
+
 _TONNES = ("t", "tonne", "tonnes", "tco2", "t co2", "tco2e", "t co2e")
 
 
@@ -141,7 +144,8 @@ def change_sentences(change: Change, kinds: Counter[float], say: Phrasing) -> tu
         return f"{claim} in {share}.", sentences(elsewhere, "No short rule says where." * bool(change.rule))
     right = f"The rule finds {percent(change.coverage)} of those, and is right {percent(change.precision)} of the time."
     score = right if change.misjudged else "The rule has no exception."
-    return f"{claim} when {say.rule(change.rule)}.", sentences(f"It is so in {share}.", score, elsewhere)
+    when = "when" if change.precision >= _NEARLY_ALWAYS else "in most cases when"
+    return f"{claim} {when} {say.rule(change.rule)}.", sentences(f"It is so in {share}.", score, elsewhere)
 
 
 def unchanging(policies: Policies, say: Phrasing) -> str:

@@ -97,7 +97,11 @@ def _kinds(
         return (shown, "Each dot is a scenario.") if known.any() else (None, "")
     is_grid = survey.design == "grid"
     caption = "Each dot is a scenario." if not is_grid else "The map shows the commonest outcome at each point."
-    caption = "Each point of the map is a scenario." if is_grid and len(survey.dims) == 2 else caption
+    caption = (
+        "Each point of the map is a scenario."
+        if is_grid and len(survey.dims) == 2 and len(kinds) == survey.size
+        else caption
+    )
     return Kinds(f"What {say.subject} does", along(axes[0]), along(axes[1]), codes, names, is_grid, shades), caption
 
 

@@ -7,7 +7,7 @@ import xarray as xr
 from jelsjax.analysis.overview.abatement import abatement
 from jelsjax.analysis.overview.influence import influence
 from jelsjax.analysis.overview.policy_changes import policy_changes
-from jelsjax.analysis.overview.survey import Survey
+from jelsjax.analysis.overview.survey import FEW_ROWS, Survey
 from jelsjax.analysis.summary import Summary, summarise
 from jelsjax.plots.overview import bars_from_zero, overview
 from jelsjax.reports import markup
@@ -50,9 +50,11 @@ def _spread(summary: Summary, name: str, say: Phrasing) -> Answer | None:
     if not (span := summary.span(name)):
         return None
     least, _, most = span
-    verb = "stay at" if rounded(least) == rounded(most) else "run from"
-    amount = say.amount(name, least, most)
-    return Answer("What matters most", f"No one input stands out: {name.removesuffix('s')}s {verb} {amount}.")
+    subject, amount = f"{capital(name.removesuffix('s'))}s", say.amount(name, least, most)
+    if rounded(least) == rounded(most):
+        return Answer("What matters most", f"{subject} stay at {amount} wherever there is a policy.")
+    why = "The scenarios are too few to say why." if summary.solved < FEW_ROWS else "No one input stands out."
+    return Answer("What matters most", f"{subject} run from {amount}.", why)
 
 
 def _of_one_scenario(survey: Survey, less: Answer | None, say: Phrasing) -> Findings:
@@ -71,7 +73,7 @@ def _of_one_scenario(survey: Survey, less: Answer | None, say: Phrasing) -> Find
     largest = Answer(
         "What matters most",
         f"The largest cost is {costs[0][1]}, at {say.amount('cost', costs[0][0])}.",
-        "".join(f"Most is emitted in {source}: {say.amount('emissions', amount)}." for amount, source in sources),
+        "".join(f"The largest source of emissions is {n}, at {say.amount('emissions', v)}." for v, n in sources),
     )
     bars = bars_from_zero("Where the money goes", say.label("cost"), [(capital(n), v, rounded(v)) for v, n in costs])
     return Findings([first, largest, less], markup.figure("The parts of the cost.", lambda: overview(bars)), more)

@@ -188,12 +188,15 @@ def test_what_was_not_stored_or_does_not_vary_is_not_spoken_of():
         lambda r: r.where(r["cost"] < 14000),
         lambda r: r.stack(cell=["carbon_tax", "cycle"]),
         lambda r: xr.concat([r, r], "run").isel(cycle=0),
-        lambda r: r.drop_vars(["cost", "penalty_band"]).isel(cycle=0),
         lambda r: r[["status", "reason", "trucks"]].isel(cycle=0, carbon_tax=0),
     ],
 )
 def test_results_that_were_worked_on_still_have_findings(work, result):
     assert "What a tonne less costs" in sections(work(result))[0]
+
+
+def test_a_part_of_an_analysis_says_what_it_lacks():
+    assert "lacks cycle." in sections(jelsjax.plan().isel(cycle=0))[0]
 
 
 def test_regret_leads_with_the_policy_and_its_loss():
