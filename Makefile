@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: study test test-servers soak lint notebooks benchmark
+.PHONY: study test test-servers test-browser soak lint notebooks benchmark
 
 study: .venv/has-core
 	$(BIN)/jelsjax sweep sweeps/first.toml -o results/first.zarr --overwrite
@@ -14,6 +14,10 @@ test: .venv/has-test
 # Dask clusters and an S3 server, as real processes on loopback.
 test-servers: .venv/has-servers
 	$(BIN)/pytest -q -m server
+
+# The explorer and the 3-D page, in the Chromium that is on PATH.
+test-browser: .venv/has-browser
+	$(BIN)/pytest -q -m browser
 
 # Kills 100 runs at random moments, and damages what they wrote.
 soak: .venv/has-test
