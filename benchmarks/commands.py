@@ -63,7 +63,7 @@ def _rows(folder: Path) -> Iterator[tuple[str, ...]]:
     yield row("`--help`", min(use("--help") for _ in range(3)))
     yield row("`solve`, first time", use("solve"))
     yield row("`solve`, afterwards", sorted(use("solve") for _ in range(3))[1])
-    for name, cells in (("small", 10**6), ("large", 10**7)):
+    for name, cells in (("tiny", 50_000), ("slopes", 200_000), ("small", 10**6), ("large", 10**7)):
         (folder / f"{name}.toml").write_text(near_study(cells))
     # The machine's speed drifts, so the two are run in turns and each is given its better time.
     turns = [[use("sweep small.toml --overwrite", cores) for cores in (1, None)] for _ in range(2)]
@@ -81,7 +81,14 @@ def _rows(folder: Path) -> Iterator[tuple[str, ...]]:
         0,
         f"the store has {stored / 1e7:.0f} bytes a cell",
     )
-    yield row("`convert`, 10⁶ cells to CSV", use("convert small.zarr small.csv"))
+    for name, line, cells in (
+        ("`sweep`, 10⁶ cells to Parquet", "sweep small.toml -o small.parquet", 10**6),
+        ("`sweep`, 10⁶ cells to CSV", "sweep small.toml -o small.csv", 10**6),
+        ("`sweep`, 50,000 cells to xlsx", "sweep tiny.toml -o tiny.xlsx", 50_000),
+    ):
+        yield row(name, use(line), cells)
+    use("sensitivity")  # compiles
+    yield row("`sensitivity`, 200,000 cells", use("sensitivity slopes.toml -o slopes.zarr"), 200_000)
     with (folder / "table.csv").open("w") as table:
         print("site", *VARIED[:10], sep=",", file=table)
         for number in range(10**6):

@@ -46,11 +46,11 @@ def pose(table: pd.DataFrame) -> Problem:
     return KERNELS.pose(scenario_columns(merge(values), cycles.shape), cycle_codes(cycles))[0]
 
 
-def ours(table: pd.DataFrame, gap: float = 0.01) -> Score:
+def ours(table: pd.DataFrame) -> Score:
     """The cases are repeated to fill a sweep's chunks. Nothing is kept from one solve for the next."""
     cells, chunks = columns(table.iloc[np.arange(BATCH) % len(table)]), 2 * cores()
     with ThreadPoolExecutor(cores()) as threads:
-        solved, seconds = timed(lambda: list(threads.map(lambda _: solve_cells(*cells, gap=gap), range(chunks))))
+        solved, seconds = timed(lambda: list(threads.map(lambda _: solve_cells(*cells), range(chunks))))
     return score(table, np.array(policy_of(solved[0])).T[: len(table)], chunks * BATCH / seconds)
 
 
@@ -72,7 +72,7 @@ def run() -> None:
     compiling = timed(lambda: solve_cells({}, "first"))[1]
     dense_compiling = timed(lambda: dense.solve(pose(near[:1])))[1]
     scores = {f"jelsjax, `{family}`": ours(FEASIBLE[FEASIBLE["family"] == family]) for family in FAMILIES}
-    scores["jelsjax, all"], scores["jelsjax, all, `--gap 1e-6`"] = ours(FEASIBLE), ours(FEASIBLE, 1e-6)
+    scores["jelsjax, all"] = ours(FEASIBLE)
     with ProcessPoolExecutor(cores(), multiprocessing.get_context("spawn")) as processes:
         rival(rivals.evolve, near[:8], processes)  # starts the processes
         scores["differential evolution, `near`"] = rival(rivals.evolve, near, processes)
@@ -98,7 +98,7 @@ def run() -> None:
         "`max_shipments` 1,000 for 100": FEASIBLE.assign(max_shipments=FEASIBLE["max_shipments"] * 10),
         "ten times the trucks": more_trucks,
     }
-    proven = np.mean(solve_cells(*columns(FEASIBLE), gap=1e-6)["status"] == Status.optimal)
+    proven = np.mean(solve_cells(*columns(FEASIBLE))["status"] == Status.optimal)
     whole = commands.measured.get("sweep", np.nan)
     ratios = [
         (

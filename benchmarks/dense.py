@@ -4,12 +4,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jelsjax.kernels.fusion import fused
 from jelsjax.kernels.kernel import Kernel
-from jelsjax.kernels.lanes import select, settle
+from jelsjax.kernels.lanes import select
 from jelsjax.model.types import Policy, combine
 from jelsjax.solver.batch import KERNELS
 from jelsjax.solver.floors import rate_at, share_at
 from jelsjax.solver.lot import best_lot, lots_within
+from jelsjax.solver.newton import NEARNESS
 from jelsjax.solver.problem import Priced, Problem, price
 
 POINTS, SHIPMENTS = 64, 100
@@ -19,14 +21,15 @@ def _scan(problem: Problem, shipments: jax.Array) -> Priced:
     """The best grid point for one λ a lane. The closed form for the lot covers every truck count."""
     limits = jnp.stack([*(step.limit for step in problem.carbon.steps), jnp.full_like(shipments, jnp.inf)])
 
+    @fused
     def visit(place: jax.Array, best: Priced) -> Priced:
-        rate = settle(rate_at(problem.box.rate, place // POINTS / (POINTS - 1)))
-        share = settle(share_at(problem.box.share, place % POINTS / (POINTS - 1)))
-        curves = settle(problem.curves(shipments, rate, share))
-        lots = settle(problem.lots_at(rate).meet(lots_within(curves[1], problem.inside(limits, share))))
+        rate = rate_at(problem.box.rate, place // POINTS / (POINTS - 1))
+        share = share_at(problem.box.share, place % POINTS / (POINTS - 1))
+        curves = problem.curves(shipments, rate, share)
+        lots = problem.lots_at(rate).meet(lots_within(curves[1], problem.inside(limits, rate, share)))
         net = combine((1.0, curves[0]), (jnp.where(limits <= problem.carbon.cap, problem.carbon.price, 0.0), curves[1]))
-        lot = settle(best_lot(net, lots, problem.freight, problem.demand)[0])
-        priced = settle(price(problem, Policy(shipments, lot, rate, share), curves))
+        lot = best_lot(net, lots, problem.freight, problem.demand)[0]
+        priced = price(problem, Policy(shipments, lot, rate, share), curves)
         return select(~lots.empty & (priced.cost < best.cost), priced, best)
 
     nothing = jnp.full_like(limits, jnp.inf)
@@ -34,7 +37,7 @@ def _scan(problem: Problem, shipments: jax.Array) -> Priced:
     return jax.tree.map(lambda field: field.T, best)
 
 
-SCAN = Kernel(_scan, size=5 * SHIPMENTS)
+SCAN = Kernel(_scan, size=5 * SHIPMENTS, lanes=SHIPMENTS)
 
 
 def solve(problem: Problem) -> Policy:
@@ -43,7 +46,9 @@ def solve(problem: Problem) -> Policy:
     shipments = np.minimum(np.resize(np.arange(1, SHIPMENTS + 1), lanes.demand.shape), lanes.box.shipments.high)
     best = SCAN(lanes, shipments)
     lanes = jax.tree.map(lambda field: np.repeat(field, best.cost.shape[1]), lanes)
-    best = KERNELS.polish(lanes, KERNELS.polish(lanes, jax.tree.map(np.ravel, best)))
+    best = jax.tree.map(np.ravel, best)
+    for nearness in NEARNESS[:2]:
+        best = KERNELS.polish(lanes, best, np.full(len(best.cost), nearness))[0]
     rows = np.arange(len(problem.demand))
     winners = best.cost.reshape(len(rows), -1).argmin(axis=1)
     return Policy(*(field.reshape(len(rows), -1)[rows, winners] for field in best.policy))

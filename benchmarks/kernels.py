@@ -13,8 +13,9 @@ from jelsjax.kernels.kernel import CPU_OPTIONS
 from jelsjax.running.devices import cores
 from jelsjax.solver import step
 from jelsjax.solver.batch import BATCH, KERNELS
-from jelsjax.solver.newton import NEWTON_STEPS
+from jelsjax.solver.newton import NEARNESS, NEWTON_STEPS
 from jelsjax.solver.search import Task
+from jelsjax.vocabulary.parameters import DEFAULT_GAP
 
 
 def core_seconds(work: Callable[[], Any]) -> float:
@@ -41,7 +42,7 @@ def peak() -> float:
 
 def run() -> None:
     problem = pose(FEASIBLE)
-    boxes = KERNELS.search(Task(problem, KERNELS.seed(problem), np.full(len(FEASIBLE), 0.01))).steps
+    boxes = KERNELS.search(Task(problem, KERNELS.seed(problem), np.full(len(FEASIBLE), DEFAULT_GAP))).steps
     by_family = FEASIBLE.assign(boxes=boxes).groupby("family", sort=False)["boxes"]
     rows = ((f"`{name}`", f"{b.mean():.0f}", f"{b.median():.0f}", f"{b.max():.0f}") for name, b in by_family)
     show(
@@ -52,12 +53,12 @@ def run() -> None:
 
     near = FEASIBLE[FEASIBLE["family"] == "near"]
     problem = pose(near.iloc[np.arange(BATCH) % len(near)])
-    task = Task(problem, KERNELS.seed(problem), np.full(BATCH, 0.01))
+    task = Task(problem, KERNELS.seed(problem), np.full(BATCH, DEFAULT_GAP))
     found = KERNELS.search(task)
     stages = {
         "seed grid": lambda: KERNELS.seed(problem),
         "search": lambda: KERNELS.search(task),
-        "Newton": lambda: KERNELS.polish(problem, found.best),
+        "Newton": lambda: KERNELS.polish(problem, found.best, np.full(BATCH, NEARNESS[0])),
     }
     seconds = {name: core_seconds(work) for name, work in stages.items()}
     operations, most = operations_a_box(task), peak()
