@@ -48,7 +48,7 @@ def summarise(result: xr.Dataset) -> Summary:
                 cells + known.size,
             )
     found.ranges = [
-        (name, result[name].attrs["units"].removeprefix("1"), least, total / cells, most)
+        (name, "" if (units := result[name].attrs["units"]) == "1" else units, least, total / cells, most)
         for name, (least, total, most, cells) in moments.items()
         if cells
     ]

@@ -12,6 +12,7 @@ from jelsjax.analysis.convexity import CONVEXITY_ATTRS, convexity
 from jelsjax.analysis.cuts import CUT_ATTRS, CUT_RESULTS, RESTS, cut_axis, cut_cells, decisions_of, held_at
 from jelsjax.model.types import Policy
 from jelsjax.results.datasets import dataset_attrs, to_dataset
+from jelsjax.results.linked_values import with_links
 from jelsjax.scenarios.cells import (
     Results,
     column,
@@ -47,6 +48,7 @@ def surface(
     convex: bool = False,
     num: int = 101,
     gap: float = DEFAULT_GAP,
+    linked: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
@@ -119,7 +121,7 @@ def surface(
     result = to_dataset(results, list(coords), {**coords, "cycle": cycle}, dataset_attrs("surface", values, **attrs))
     for name in results.keys() & (own := CUT_ATTRS | CONVEXITY_ATTRS):
         result[name].attrs.update(own[name])
-    return values.annotations.label(result)
+    return values.annotations.label(with_links(result, values.links, values))
 
 
 def _fixed_in_cut(over: list[str], shipments: Any, trucks: Any, rest: str | None) -> dict[str, int]:

@@ -22,16 +22,17 @@ def stock(plan: xr.Dataset, ax: Axes | None, span: tuple[float, float] | None = 
     figure, axes = canvas(ax, 1 if ax else 2, size=(7.5, 2.3), sharex=True)
     time, vendor, buyer = plan["time"].to_numpy(), axes.flat[0], axes.flat[-1]
     entries: dict[str, Any] = {}
+    starts, *runs = (np.ravel(plan[name]) for name in ("start", "production_start", "production_end"))
     for panel, name, shade in ((vendor, "vendor", PALETTE[0]), (buyer, "buyer", PALETTE[2])):
         (entries[name],) = panel.plot(time, plan[f"{name}_stock"], color=shade)
         panel.set_ylabel(label(plan[f"{name}_stock"], "stock" if ax else f"{name}'s stock"))
         panel.axhline(0, color="black", lw=0.6)
-        for start in plan["start"].dropna("cycle")[1:]:
+        for start in starts[starts > 0]:
             entries["a cycle starts"] = panel.axvline(start, color=_GREY, ls=":", lw=1)
     net = plan["buyer_stock"].to_numpy()
     if (net < -1e-9 * np.abs(net).max(initial=0)).any():
         entries["backorders"] = buyer.fill_between(time, np.minimum(net, 0), color=PALETTE[5], alpha=0.6, lw=0)
-    for run in zip(plan["production_start"].dropna("cycle"), plan["production_end"].dropna("cycle"), strict=True):
+    for run in np.transpose(runs)[~np.isnan(runs[0])]:
         entries["production runs"] = vendor.axvspan(*run, color=PALETTE[4], alpha=0.2, lw=0)
     buyer.set_xlabel(text(Annotations.of_result(plan).heading("time", "time")))
     if span:

@@ -190,3 +190,8 @@ def test_the_report_gives_the_main_numbers_and_replaces_only_a_report(result):
     Path("mine.html").write_text("<p>mine")
     with pytest.raises(jelsjax.InputError, match="left alone"):
         jelsjax.report(result, "mine.html")
+
+
+def test_one_cycle_of_a_plan_can_be_drawn():
+    vendor = jelsjax.plot(jelsjax.plan().isel(cycle=1)).axes[0]
+    assert len(vendor.patches) == 1

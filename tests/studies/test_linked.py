@@ -106,6 +106,7 @@ def test_one_scenario_follows_its_links_in_every_command(file):
     same(jelsjax.solve(file), jelsjax.solve(**by_hand))
     same(jelsjax.frontier(file, limits=[300]), jelsjax.frontier(limits=[300], **by_hand))
     same(jelsjax.surface(file, num=3), jelsjax.surface(num=3, **by_hand))
+    assert jelsjax.surface(num=3, linked={"rate_max": "3 * demand"})["rate_max"].attrs["formula"] == "3 * demand"
     same(jelsjax.plan({"demand": DEMANDS}, scenario=file), jelsjax.plan(BY_HAND))
     same(jelsjax.coordinate(file), jelsjax.coordinate(**by_hand))
     assert jelsjax.solve(file)["rate_max"] == jelsjax.scenario(file).rate_max == 3000
