@@ -21,11 +21,11 @@ CONVEXITY_ATTRS = {
 }
 
 
-def _scaled_hessians(scenario: Scenario, policy: Policy, cycle: Real) -> Real:
+def _scaled_hessians(scenario: Scenario, policy: Policy, cycle: Real) -> jax.Array:
     """The Hessian of S for relative changes of λ, q and p and a plain change of ζ, as a share of S."""
 
-    def one(s: Scenario, x: Real, cycle: Real) -> Real:
-        def cost(x: Real) -> Real:
+    def one(s: Scenario, x: jax.Array, cycle: Real) -> jax.Array:
+        def cost(x: jax.Array) -> Real:
             return smooth_cost(s, Policy(*x), cycle)
 
         scales = x.at[3].set(1.0)

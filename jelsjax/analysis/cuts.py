@@ -67,7 +67,8 @@ def _freight_kinks(s: Scenario, low: float, high: float, most: int) -> np.ndarra
     """The lots at which a truck is full, and at which one more beats LTL, unless there are too many to show."""
     if not 0 < s.truck_cost < s.truck_capacity * s.ltl_cost or 2 * (high - low) / s.truck_capacity > most:
         return np.zeros(0)
-    full = np.arange(low // s.truck_capacity, high // s.truck_capacity + 1) * s.truck_capacity
+    capacity = float(s.truck_capacity)
+    full = np.arange(low // capacity, high // capacity + 1) * capacity
     return np.r_[full + s.truck_cost / s.ltl_cost, full]
 
 

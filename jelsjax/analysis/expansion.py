@@ -16,7 +16,7 @@ from jelsjax.model.freight import tariff
 from jelsjax.model.pricing import emissions, smooth_cost
 from jelsjax.model.types import Policy, Scenario
 from jelsjax.scenarios.inputs import Values, build_with, modes
-from jelsjax.vocabulary.parameters import Real, describe
+from jelsjax.vocabulary.parameters import Array, Mask, Real, describe
 
 #: The values that a decision or the emissions can be held at, in the order of `Slopes.levels`.
 LEVELS = (
@@ -31,8 +31,8 @@ CONSTRAINTS = ("first_cycle", "rate_max_green", "rate_max_regular")
 class Expansion(NamedTuple):
     """The cost, the emissions and the shortfall in each of the CONSTRAINTS, differentiated in (q, p, ζ)."""
 
-    gradients: Real
-    hessians: Real
+    gradients: Array
+    hessians: Array
     #: How much the cost's slope in q jumps above a lot of whole trucks.
     freight_jump: Real
     #: The least slack, relative to its scale, among the limits that the policy does not touch.
@@ -42,9 +42,9 @@ class Expansion(NamedTuple):
 class Slopes(NamedTuple):
     """The same terms, their gradients and the LEVELS. The last axis is that of whatever they are differentiated in."""
 
-    terms: Real
-    gradients: Real
-    levels: Real
+    terms: np.ndarray
+    gradients: np.ndarray
+    levels: np.ndarray
 
 
 def unit_slopes(cells: int) -> Slopes:
@@ -86,8 +86,8 @@ def _expand(s: Scenario, policy: Policy, cycle: Real) -> Expansion:
 
 
 def _weighted_slopes(
-    inputs: dict[str, Real], steps: Real, mode: tuple[Real, Real], policy: Policy, cycle: Real, weights: Real
-) -> dict[str, Real]:
+    inputs: dict[str, Real], steps: Real, mode: tuple[Mask, Mask], policy: Policy, cycle: Real, weights: Array
+) -> dict[str, Array]:
     def quantities(inputs: dict[str, Real]) -> list[Real]:
         s = build_with(jnp, {**inputs, "penalty_steps": steps, "min_shipments": 1.0, "max_shipments": 1.0}, *mode)
         levels = {

@@ -28,7 +28,7 @@ from jelsjax.solver.best_lots import best_lots
 from jelsjax.studies.axes import count
 from jelsjax.vocabulary.errors import InputError, choose_word, log
 from jelsjax.vocabulary.keywords import documented
-from jelsjax.vocabulary.parameters import CYCLES, DEFAULT_GAP
+from jelsjax.vocabulary.parameters import CYCLES, DEFAULT_GAP, Real
 from jelsjax.vocabulary.results import REASON_CODES, Status
 
 MAX_POINTS = 4_000_000
@@ -147,7 +147,7 @@ def _within_bounds(shipments: np.ndarray, values: Values) -> np.ndarray:
 def _marks(values: Values, best: Results, paper: Results) -> dict[str, Any]:
     """The attributes that hold the two policies and the charged limits."""
     s = build(values)
-    limits = np.maximum([s.emission_cap, *s.penalty_limits], s.emission_cap)
+    limits = np.maximum(np.array([s.emission_cap, *s.penalty_limits]), s.emission_cap)
     charged = np.unique(limits[(np.array([s.cap_penalty, *s.penalty_charges]) > 0) & np.isfinite(limits)])
     return {
         "limits": json.dumps(charged.tolist()),
@@ -160,7 +160,7 @@ def _marks(values: Values, best: Results, paper: Results) -> dict[str, Any]:
 def _whole_grid(
     values: Values, shipments: Any, trucks: Any, best: Results, paper: Results, num: int
 ) -> dict[str, np.ndarray]:
-    def counts(name: str, asked: Any, low: float, high: float) -> np.ndarray:
+    def counts(name: str, asked: Any, low: Real, high: Real) -> np.ndarray:
         around = np.array([*(best[name] + [-1, 0, 1]), *paper[name]])
         usual = np.unique(around[(around >= low) & (around <= high)]).astype(int)
         return usual if asked is None else _counts(name, asked)

@@ -72,9 +72,9 @@ def holding_notes(cycles: np.ndarray, results: Results) -> list[str]:
 
 def rounding_notes(values: Values, cycles: np.ndarray, results: Results) -> list[str]:
     """Say where the policy as printed would be charged more, or not be allowed."""
-    exact = policy_of(results)
+    exact = map(np.asarray, policy_of(results))
     shown = [[float(number(v).replace(",", "")) if np.isfinite(v) else 1.0 for v in column] for column in exact]
-    again, notes = price_cells(values, cycles, Policy(*shown)), []
+    again, notes = price_cells(values, cycles, Policy(*map(np.array, shown))), []
     for place, cycle in enumerate(cycles):
         crosses = again["penalty_band"][place] > results["penalty_band"][place]
         if crosses or (again["reason"][place] and not results["reason"][place]):

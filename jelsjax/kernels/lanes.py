@@ -1,29 +1,29 @@
 """Pytrees of lane arrays: one number for each problem being worked on."""
 
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import jax
 import jax.numpy as jnp
 
-from jelsjax.vocabulary.parameters import Real
+from jelsjax.vocabulary.parameters import Array, Mask, Real
 
 Tree = TypeVar("Tree")
 
 
-def select(condition: Real, chosen: Tree, otherwise: Tree) -> Tree:
+def select(condition: Mask, chosen: Tree, otherwise: Tree) -> Tree:
     """`jnp.where`, field by field."""
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
 
 
-def pick(position: Real, *values: Real) -> Real:
+def pick(position: Real, *values: Real) -> jax.Array:
     """The value at a position that may differ between lanes, or the last if there is no such position."""
     picked = values[-1]
     for index, value in enumerate(values[:-1]):
         picked = jnp.where(position == index, value, picked)
-    return picked
+    return cast(jax.Array, picked)
 
 
-def least(array: Real) -> Real:
+def least(array: Array) -> Array:
     """The least value in each lane, none being NaN. Spelled out, it fuses into one vectorised loop; `min` does not."""
     rows = list(array.reshape(-1, array.shape[-1]))
     while len(rows) > 1:

@@ -1,7 +1,7 @@
 """What a policy must satisfy, and which limits it touches."""
 
 import functools
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import jax.numpy as jnp
 
@@ -10,7 +10,7 @@ from jelsjax.model.factors import Factors, emission_factors
 from jelsjax.model.freight import tariff
 from jelsjax.model.pricing import emissions
 from jelsjax.model.types import FIRST, Policy, Scenario, in_float64
-from jelsjax.vocabulary.parameters import Real
+from jelsjax.vocabulary.parameters import Array, Mask, Real
 
 #: A constraint broken by less than this share of its scale is met: 1080 is (1 + 0.08) × 1000.
 ROUNDING = 1e-13
@@ -26,11 +26,11 @@ class Slack(NamedTuple):
     scale: Real
 
     @property
-    def met(self) -> Real:
+    def met(self) -> Mask:
         return self.room >= -ROUNDING * self.scale
 
     @property
-    def active(self) -> Real:
+    def active(self) -> Mask:
         return self.met & (self.room <= TOUCHING * self.scale)
 
 
@@ -72,7 +72,7 @@ def slacks(scenario: Scenario, policy: Policy, cycle: Real) -> dict[str, Slack]:
 
 
 @in_float64
-def is_feasible(scenario: Scenario, policy: Policy, cycle: Real) -> Real:
+def is_feasible(scenario: Scenario, policy: Policy, cycle: Real) -> Mask:
     """Whether the policy meets its cycle's condition, q(1 − 2d/p) ≥ dt or p ≥ (1 + m)d, and every bound.
 
     Returns
@@ -96,7 +96,7 @@ def next_limit(scenario: Scenario, policy: Policy, cycle: Real) -> Slack:
 
 
 @in_float64
-def touched(scenario: Scenario, policy: Policy, cycle: Real) -> dict[str, Real]:
+def touched(scenario: Scenario, policy: Policy, cycle: Real) -> dict[str, Mask]:
     """Whether the policy sits on each constraint, on a penalty limit, and on a kink of the freight tariff."""
     freight, lot = tariff(scenario), policy.lot_size
     return {
@@ -107,7 +107,7 @@ def touched(scenario: Scenario, policy: Policy, cycle: Real) -> dict[str, Real]:
 
 
 @in_float64
-def flags(scenario: Scenario, policy: Policy, cycle: Real) -> dict[str, Real]:
+def flags(scenario: Scenario, policy: Policy, cycle: Real) -> dict[str, Mask]:
     """The result flags of a policy."""
     _, _, p, zeta = policy
     lines, limits = emission_factors(scenario), slacks(scenario, policy, cycle)
@@ -115,5 +115,5 @@ def flags(scenario: Scenario, policy: Policy, cycle: Real) -> dict[str, Real]:
         "on_penalty_limit": next_limit(scenario, policy, cycle).active,
         "at_max_shipments": limits["max_shipments"].active,
         "negative_emission_factor": (lines.green.at(zeta * p) < 0) | (lines.regular.at((1 - zeta) * p) < 0),
-        "breaks_first_cycle": ~limits["first_cycle"].met,
+        "breaks_first_cycle": ~cast(Array, limits["first_cycle"].met),
     }

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from jelsjax.model.types import Curve, Scenario
-from jelsjax.vocabulary.parameters import Real
+from jelsjax.vocabulary.parameters import Mask, Real
 
 
 class Freight(NamedTuple):
@@ -35,7 +35,7 @@ class Freight(NamedTuple):
         )
 
     @property
-    def has_dips(self) -> Real:
+    def has_dips(self) -> Mask:
         """Whether whole trucks are cheaper for each item than other lots: not so if LTL or trucks are always best."""
         return (self.switch > 0) & (self.switch < self.capacity)
 

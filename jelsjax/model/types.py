@@ -56,7 +56,7 @@ def combine(*weighted: tuple[Real, Terms]) -> Terms:
     return jax.tree.map(total, *terms)
 
 
-def cycle_code(cycle: str | Real) -> Real:
+def cycle_code(cycle: "str | Real") -> Real:
     """Return a cycle's position in CYCLES. Codes pass through."""
     return CYCLES.index(choose("cycle", cycle, CYCLES)) if isinstance(cycle, str) else cycle
 
@@ -64,16 +64,16 @@ def cycle_code(cycle: str | Real) -> Real:
 Returned = TypeVar("Returned")
 
 
-def in_float64(function: Callable[..., Returned]) -> Callable[[Scenario, Policy, str | Real], Returned]:
+def in_float64(function: Callable[..., Returned]) -> Callable[[Scenario, Policy, "str | Real"], Returned]:
     """Run a function of (scenario, policy, cycle) in float64, and refuse where that cannot be had."""
 
-    def call(scenario: Scenario, policy: Policy, cycle: Real) -> Returned:
+    def call(scenario: Scenario, policy: Policy, cycle: "str | Real") -> Returned:
         scenario, policy = jax.tree.map(_as_float64, (scenario, Policy(*policy)))
         steps = {name: jnp.asarray(getattr(scenario, name)) for name in ("penalty_limits", "penalty_charges")}
         return function(replace(scenario, **steps), policy, cycle_code(cycle))
 
     @functools.wraps(function)
-    def guarded(scenario: Scenario, policy: Policy, cycle: str | Real) -> Returned:
+    def guarded(scenario: Scenario, policy: Policy, cycle: "str | Real") -> Returned:
         if jax.config.read("jax_enable_x64"):
             return call(scenario, policy, cycle)
         if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((scenario, policy, cycle))):

@@ -1,7 +1,7 @@
 """Three witnesses to each derivative of S: the paper's formula, automatic differentiation and finite differences."""
 
 import itertools
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,7 @@ from jelsjax.model.types import Policy, Scenario
 from jelsjax.paper import appendix
 from jelsjax.paper.appendix import DERIVATIVES, LETTERS
 from jelsjax.solver.batch import padded
-from jelsjax.vocabulary.parameters import CYCLES, Real
+from jelsjax.vocabulary.parameters import CYCLES, Array, Real
 
 #: A formula agrees within the first, and finite differences within the second, in the measure of `Testimony.error`.
 FORMULA_TOLERANCE, DIFFERENCE_TOLERANCE = 1e-9, 1e-4
@@ -39,16 +39,16 @@ _OFFSETS, _WEIGHTS = _stencils()
 class Derivatives(NamedTuple):
     """S, its gradient and Hessian in (λ, q, p, ζ), and S on the stencil of the finite differences."""
 
-    value: Real
-    gradient: Real
-    hessian: Real
-    stencil: Real
+    value: Array
+    gradient: Array
+    hessian: Array
+    stencil: Array
 
 
 def _differentiate(scenario: Scenario, policy: Policy, cycle: Real) -> Derivatives:
-    def one(s: Scenario, x: Real, cycle: Real) -> Derivatives:
-        def cost(x: Real) -> Real:
-            return smooth_cost(s, Policy(*x), cycle)
+    def one(s: Scenario, x: jax.Array, cycle: Real) -> Derivatives:
+        def cost(x: jax.Array) -> jax.Array:
+            return cast(jax.Array, smooth_cost(s, Policy(*x), cycle))
 
         stencil = jax.vmap(cost)(x + _OFFSETS * x.at[3].set(1.0))
         return Derivatives(cost(x), jax.grad(cost)(x), jax.hessian(cost)(x), stencil)
@@ -103,8 +103,9 @@ def testify(scenario: Scenario, policy: Policy, cycle: np.ndarray, at: Derivativ
         )
 
     units = np.column_stack([scales[:, places].prod(axis=1) for places in _PLACES])
-    automatic = np.column_stack([(at.gradient, at.hessian)[len(places) - 1][:, *places] for places in _PLACES])
-    differences = (at.stencil - at.value[:, None]) @ _WEIGHTS / units
+    by_order: tuple[Any, Any] = at.gradient, at.hessian  # NumPy's stubs refuse a starred index
+    automatic = np.column_stack([by_order[len(places) - 1][:, *places] for places in _PLACES])
+    differences = np.asarray(at.stencil - at.value[:, None]) @ _WEIGHTS / units
     return Testimony(formulas(False), formulas(True), automatic, differences, cost_size(at, scales)[:, None] / units)
 
 

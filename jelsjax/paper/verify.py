@@ -42,7 +42,7 @@ from jelsjax.studies.axes import count
 from jelsjax.studies.loading import Section, StudySource, load_cells, study_keywords
 from jelsjax.vocabulary.errors import InputError
 from jelsjax.vocabulary.keywords import DEFAULT_WAIT, documented
-from jelsjax.vocabulary.parameters import DEFAULTS, PARAMETERS
+from jelsjax.vocabulary.parameters import DEFAULTS, PARAMETERS, Real
 
 #: The first-order conditions hold if no decision's relative change moves the cost by more than this share of it.
 STATIONARY = 1e-5
@@ -229,7 +229,7 @@ def _closed_forms(scenario: Scenario, policy: Policy, cycle: np.ndarray, device:
     def printed(table: dict[str, appendix.Equation], at: Policy) -> np.ndarray:
         return by_cycle(cycle, {name: e.printed for name, e in table.items()}, appendix.symbols(scenario, at))
 
-    def with_best_lot(shipments: np.ndarray) -> Policy:
+    def with_best_lot(shipments: Real) -> Policy:
         lot = printed(appendix.BEST_LOT, policy._replace(shipments=shipments))
         return policy._replace(shipments=shipments, lot_size=np.where((lot > 0) & (lot < np.inf), lot, np.nan))
 

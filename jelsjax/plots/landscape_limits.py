@@ -39,7 +39,7 @@ class Bands(NamedTuple):
 def limits_of(surface: xr.Dataset) -> list[Limit]:
     """The cap and the penalty limits at which the cost jumps or bends, lowest first."""
     s = build(base_parameters(surface))
-    levels = np.maximum([s.emission_cap, *s.penalty_limits], s.emission_cap)
+    levels = np.maximum(np.array([s.emission_cap, *s.penalty_limits]), s.emission_cap)
     charges, bends = np.array([s.cap_penalty, *s.penalty_charges]), s.allowance_price != s.allowance_buy_price
     return [
         Limit(f"{'cap' if level == s.emission_cap else 'E ='} {number(level)}", level, charge)
@@ -56,7 +56,7 @@ def rooms(cells: xr.Dataset) -> dict[str, np.ndarray]:
     if rate is not None and share is not None:
         for line, capacity, own in (("green", s.rate_max_green, share), ("regular", s.rate_max_regular, 1 - share)):
             if np.isfinite(capacity):
-                room[f"{line} capacity {number(capacity)}"] = float(capacity) - own * rate
+                room[f"{line} capacity {number(float(capacity))}"] = float(capacity) - own * rate
     if rate is not None and lot is not None and cells["cycle"] == "first":
         room["first-cycle condition"] = lot * (1 - 2 * float(s.demand) / rate) - float(s.demand * s.lead_time)
     grids = {label: (xr.zeros_like(cells["cost"]) + left).to_numpy() for label, left in room.items()}

@@ -68,7 +68,7 @@ def scenario_columns(values: Values, shape: tuple[int, ...], rows: Any = slice(N
     with np.errstate(invalid="ignore", over="ignore"):
         scenario = build(values)
     steps = scenario.penalty_limits.shape[-1:]
-    scalars = replace(scenario, penalty_limits=None, penalty_charges=None)
+    scalars = replace(scenario, penalty_limits=None, penalty_charges=None)  # type: ignore[arg-type]
     return replace(
         jax.tree.map(lambda array: column(array, shape)[rows], scalars),
         penalty_limits=column(scenario.penalty_limits, shape, steps)[rows],

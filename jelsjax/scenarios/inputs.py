@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -55,7 +55,7 @@ def check_value(name: str, value: object) -> float | str:
         value = np.asarray(value).item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{name} must be one number ({valid.text}), not {value!r}.")
-    if not valid.holds(value):
+    if not valid.holds(cast(float, value)):
         raise InputError(f"{name} must be {valid.text}, not {value}.")
     return float(value)
 

@@ -97,7 +97,7 @@ def given_policy(arguments: Mapping[str, Any]) -> Policy | None:
     given = {name: arguments[name] for name in Policy._fields if arguments[name] is not None}
     if given and (lacking := [name for name in Policy._fields if name not in given]):
         raise InputError(f"a policy has four decisions, and this one lacks {' and '.join(lacking)}.")
-    return Policy(*map(check_value, given, given.values())) if given else None
+    return Policy(*(float(check_value(name, value)) for name, value in given.items())) if given else None
 
 
 def solve_scenario(
@@ -123,7 +123,7 @@ def point_out_idle_lines(outcome: Outcome) -> None:
 
 def price_scenario(source: Source, *, cycle: Any, **changes: Any) -> Outcome:
     """The four decisions are among the `changes`."""
-    policy = Policy(*(check_value(name, changes.pop(name)) for name in Policy._fields))
+    policy = Policy(*(float(check_value(name, changes.pop(name))) for name in Policy._fields))
     supplied = {"production_rate": policy.production_rate, "lot_size": policy.lot_size}
     values, cycles = load_values(source, supplied, **changes), check_cycles(cycle)
     return _reported(Outcome(values, cycles, price_cells(values, cycles, policy)))

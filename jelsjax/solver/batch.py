@@ -17,7 +17,7 @@ from jelsjax.solver.problem import UNREACHABLE, Priced, Problem, obstacle, pose
 from jelsjax.solver.search import Found, Task, search
 from jelsjax.solver.seed import seed
 from jelsjax.solver.step import NEGLIGIBLE
-from jelsjax.vocabulary.parameters import MAX_PENALTY_STEPS, Real
+from jelsjax.vocabulary.parameters import MAX_PENALTY_STEPS, Array, Mask, Real
 from jelsjax.vocabulary.results import REASON_CODES, Status, gross_cost
 
 #: Problems that one call of the search takes on a CPU, and how many of them share a lane.
@@ -29,7 +29,7 @@ _MANY_TRUCKS = 50
 _STEP_COUNTS = (4, 16, MAX_PENALTY_STEPS)
 
 
-def _pose(scenario: Scenario, cycle: Real) -> tuple[Problem, Real]:
+def _pose(scenario: Scenario, cycle: Real) -> tuple[Problem, Array]:
     problem = pose(scenario, cycle)
     blocked = obstacle(problem)
     uncapped = problem.box._replace(rate=problem.box.rate._replace(high=scenario.rate_max))
@@ -41,18 +41,18 @@ def _search(tasks: Task) -> Found:
     return search(tasks, lanes=tasks.gap.size // _PROBLEMS_A_LANE)
 
 
-def _price(scenario: Scenario, cycle: Real, policy: Policy) -> tuple[dict[str, Real], Real, dict[str, Real]]:
+def _price(scenario: Scenario, cycle: Real, policy: Policy) -> tuple[dict[str, Real], Mask, dict[str, Mask]]:
     arguments = (scenario, policy, cycle)
     return breakdown(*arguments) | flags(*arguments), is_feasible(*arguments), touched(*arguments)
 
 
 class _Kernels(NamedTuple):
-    pose: Kernel[tuple[Problem, Real]] = Kernel(_pose)
+    pose: Kernel[tuple[Problem, Array]] = Kernel(_pose)
     seed: Kernel[Priced] = Kernel(seed)
     search: Kernel[Found] = Kernel(_search, BATCH, lanes=BATCH)
-    polish: Kernel[tuple[Priced, Real]] = Kernel(newton.polish)
+    polish: Kernel[tuple[Priced, Array]] = Kernel(newton.polish)
     descend: Kernel[Policy] = Kernel(procedure.descend, hot=False)
-    price: Kernel[tuple[dict[str, Real], Real, dict[str, Real]]] = Kernel(_price)
+    price: Kernel[tuple[dict[str, Real], Mask, dict[str, Mask]]] = Kernel(_price)
 
 
 KERNELS = _Kernels()
@@ -94,14 +94,14 @@ def optimise(problem: Problem, gap: np.ndarray, device: jax.Device | None = None
 
 def _polished(problem: Problem, found: Priced, nearness: Sequence[float], device: jax.Device | None) -> Priced:
     """Polish every policy, and again with the next nearness those few that have not come to rest."""
-    best, at_rest = KERNELS.polish(problem, found, np.full(len(found.cost), nearness[0]), device=device)
+    best, at_rest = KERNELS.polish(problem, found, np.full(np.size(found.cost), nearness[0]), device=device)
     rows = np.flatnonzero(~at_rest)
     if len(nearness) == 1 or not rows.size:
         return best
     return _with_rows(best, rows, _polished(*_rows_of((problem, best), rows), nearness[1:], device))
 
 
-def _rows_of(tree: Tree, rows: np.ndarray) -> Tree:
+def _rows_of(tree: Tree, rows: Array) -> Tree:
     return jax.tree.map(lambda field: field[rows], tree)
 
 
@@ -153,8 +153,8 @@ def _without_failures(
     scenario: Scenario,
     problem: Problem,
     found: Found,
-    blocked: np.ndarray,
-    refused: np.ndarray,
+    blocked: Array,
+    refused: Mask,
 ) -> dict[str, np.ndarray]:
     """Blank the cells that have no best policy, and give them their status and reason."""
     lot, lots, none = results["lot_size"], problem.box.lot, ~np.isfinite(found.best.cost)

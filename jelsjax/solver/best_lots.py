@@ -44,6 +44,5 @@ _BEST_LOTS = Kernel(best_lot_for_trucks)
 def best_lots(scenario: Scenario, cycle: np.ndarray, *point: np.ndarray) -> np.ndarray:
     """The best lot of one scenario at each point (λ, n, p, ζ), or NaN."""
     problem, _ = KERNELS.pose(padded(scenario), cycle)
-    return _BEST_LOTS(
-        jax.tree.map(lambda field: np.broadcast_to(field, point[0].shape), problem), *point
-    ).policy.lot_size
+    best = _BEST_LOTS(jax.tree.map(lambda field: np.broadcast_to(field, point[0].shape), problem), *point)
+    return np.asarray(best.policy.lot_size)

@@ -1,7 +1,7 @@
 """A lower bound on the cost of every policy in a box."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +16,7 @@ from jelsjax.solver.floors import Bowl, Floors, bottom, through
 from jelsjax.solver.lot import best_lot, lowest_point
 from jelsjax.solver.lowering import Tangents, least_production, own_rates, tangents_at
 from jelsjax.solver.problem import Box, Problem, Span
-from jelsjax.vocabulary.parameters import Real
+from jelsjax.vocabulary.parameters import Array, Mask, Real
 
 _COUNT = math.prod(vertices.SHAPE)
 _INDEX_BITS = 0b11111
@@ -56,7 +56,7 @@ class Relaxation(NamedTuple):
     limit: Real
     under: Vertex
     over: Vertex
-    over_is_lower: Real
+    over_is_lower: Mask
     #: No policy in the box emits less than `fewest`, and Φ was taken as `charge` + `traded` × emissions.
     fewest: Real
     charge: Real
@@ -95,17 +95,17 @@ def relax(problem: Problem, box: Box, multiplier: Real, anchor: Anchor) -> Relax
         box,
         layout,
         tangents.production(problem.emission, problem.emission, *corner),
-        Span(lots.low[0, 0], lots.high[0, 0]),
+        Span(*(cast(Array, end)[0, 0] for end in lots)),
     )
     charge = _least_charge(problem, box, fewest, traded)
 
     curves = layout.curves(weighted, production)
     lot, value = best_lot(curves, lots, problem.freight, d)
     value = settle(_tagged(value))
-    emitted = layout.curves(problem.emission, emitting).at(lot)
+    emitted = cast(jax.Array, layout.curves(problem.emission, emitting).at(lot))
     sides = [least(jnp.where(side, value, _NONE)) for side in (emitted <= limit, emitted > limit)]
 
-    def vertex(tagged: Real) -> Vertex:
+    def vertex(tagged: Array) -> Vertex:
         index = jnp.minimum(jax.lax.bitcast_convert_type(tagged, jnp.int64) & _INDEX_BITS, _COUNT - 1)
         its_lot, its_emissions = (_take(lot, index), _take(emitted, index))
         plain = jnp.where(tagged < _NONE / 2, tagged + charge - multiplier * its_emissions, jnp.inf)
@@ -135,18 +135,19 @@ def relax(problem: Problem, box: Box, multiplier: Real, anchor: Anchor) -> Relax
         traded,
         tilt,
         losses,
-        _changes(curves.linear),
+        _changes(cast(Array, curves.linear)),
     )
 
 
-def _bowl(factors: Factors, tangents: Tangents, demand: Real, box: Box, loads: Span, values: Real) -> Bowl:
+def _bowl(factors: Factors, tangents: Tangents, demand: Real, box: Box, loads: Span, values: jax.Array) -> Bowl:
     """Add back to the vertices' values what lowering took off where a line is convex, κ(m − x₀r)²/r."""
     by_face = jnp.where(values[0] < values[1], values[0], values[1])
     by_face = jnp.where(by_face < values[2], by_face, values[2])
     # The sliding face may lie anywhere between the other two, so it counts towards both.
     corners = jnp.minimum(by_face[:2], by_face[2])
     load, share = vertices.along(1, *loads), vertices.along(2, *box.share)
-    in_load = in_share = 0.0
+    in_load: Real = 0.0
+    in_share: Real = 0.0
     for tangent, line, part in zip(tangents, (factors.green, factors.regular), (share, 1 - share), strict=True):
         size = jnp.maximum(tangent.curvature(line), 0.0) / loads.high
         corners += size * (demand * part - tangent.touch * load) ** 2
@@ -157,7 +158,8 @@ def _bowl(factors: Factors, tangents: Tangents, demand: Real, box: Box, loads: S
 
 def _losses(problem: Problem, factors: Factors, tangents: Tangents, box: Box, loads: Span) -> tuple[Real, Real]:
     """Estimate how much each line's floor gives away, and share it between p and ζ by how far each moves the line."""
-    by_rate, by_share = factors.buyer_stock * problem.lead_demand * loads.width**2, 0.0
+    by_rate = factors.buyer_stock * problem.lead_demand * loads.width**2
+    by_share: Real = 0.0
     parts = (box.middle_share, 1 - box.middle_share)
     lines = zip(tangents, (factors.green, factors.regular), own_rates(box), parts, strict=True)
     for tangent, line, rates, part in lines:
@@ -169,7 +171,7 @@ def _losses(problem: Problem, factors: Factors, tangents: Tangents, box: Box, lo
     return by_rate, by_share
 
 
-def _changes(linear: Real) -> tuple[Real, Real, Real]:
+def _changes(linear: Array) -> tuple[Real, Real, Real]:
     def change(a: Real, b: Real) -> Real:
         return jnp.abs(a - b) / (a + b + 1 / _NONE)
 
@@ -177,9 +179,9 @@ def _changes(linear: Real) -> tuple[Real, Real, Real]:
     return change(sum(most), sum(linear[0, 0])), change(sum(most), sum(linear[2, 1])), change(*most)
 
 
-def _fewest(problem: Problem, box: Box, layout: vertices.Vertices, production: Real, lots: Span) -> Real:
+def _fewest(problem: Problem, box: Box, layout: vertices.Vertices, production: Array, lots: Span) -> Real:
     """A floor under the emissions of the whole box, given a concave one under production's at the corners."""
-    logistics = Curve(*map(least, layout.least_logistics(problem.emission)))
+    logistics = Curve(*(least(cast(Array, term)) for term in layout.least_logistics(problem.emission)))
     by_lines = least_production(problem.emission, problem.demand, box)
     return logistics.at(lowest_point(logistics, lots, 1.0)) + jnp.maximum(least(production), by_lines)
 
@@ -204,7 +206,7 @@ def _least_charge(problem: Problem, box: Box, fewest: Real, traded: Real) -> Rea
     return due + carbon.purchases(start) - carbon.sales(start) - jnp.where(traded > 0, traded * start, 0.0)
 
 
-def _tagged(values: Real) -> Real:
+def _tagged(values: jax.Array) -> jax.Array:
     """Write each vertex's index into the last bits of its value, so that a minimum also says where it is."""
     index = jnp.arange(_COUNT, dtype=jnp.int64).reshape(*vertices.SHAPE, 1)
     # The processor flushes the tiniest numbers to zero, which would lose the index of a zero.
@@ -214,6 +216,6 @@ def _tagged(values: Real) -> Real:
     return jax.lax.bitcast_convert_type((bits & ~_INDEX_BITS) | index, jnp.float64)
 
 
-def _take(array: Real, index: Real) -> Real:
+def _take(array: jax.Array, index: jax.Array) -> jax.Array:
     place = index * index.size + jnp.arange(index.size)
     return array.ravel().at[place].get(mode="promise_in_bounds", wrap_negative_indices=False)

@@ -3,6 +3,7 @@
 import functools
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 
 from jelsjax.kernels.lanes import pick, select, settle
@@ -10,7 +11,7 @@ from jelsjax.solver.bound import Relaxation
 from jelsjax.solver.capacity import corner_rate
 from jelsjax.solver.multiplier import Update
 from jelsjax.solver.problem import Box, Priced, Problem, Span
-from jelsjax.vocabulary.parameters import Real
+from jelsjax.vocabulary.parameters import Mask, Real
 
 #: Spans narrower than this, relative to their values, are not divided.
 _NARROWEST = 1e-13
@@ -32,10 +33,10 @@ class Halves(NamedTuple):
     near: Box
     far: Box
     #: Whether the box could be divided, and whether trimming has already done as much as dividing would.
-    exist: Real
-    needless: Real
+    exist: Mask
+    needless: Mask
     #: Whether the cut parts two dips of the freight tariff, between which a multiplier only swings.
-    urgent: Real
+    urgent: Mask
     #: The box's relative width in rate and share together.
     size: Real
 
@@ -92,7 +93,7 @@ def divide(
     return Halves(near, far, axis >= 0, pick(axis, *shrunk, narrowed), axis == 1, size=widths[2] + widths[3])
 
 
-def _choose_axis(widths: tuple[Real, ...], losses: tuple[Real, ...], gap: Real) -> Real:
+def _choose_axis(widths: tuple[Real, ...], losses: tuple[Real, ...], gap: Real) -> jax.Array:
     """Return the position in Box of the span to cut, or −1. The weights were tuned on counts of boxes."""
     # What the known losses do not explain of the gap is shared out by width.
     per_width = (0.05 * jnp.maximum(gap - sum(losses), 0.0) + 1e-3 * gap) / sum(widths)

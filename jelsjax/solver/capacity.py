@@ -8,7 +8,7 @@ from jelsjax.kernels.lanes import settle
 from jelsjax.model.constraints import ROUNDING
 from jelsjax.model.factors import Factors
 from jelsjax.solver.problem import Box, Problem, Span
-from jelsjax.vocabulary.parameters import Real
+from jelsjax.vocabulary.parameters import Array, Real
 
 
 class Tilt(NamedTuple):
@@ -24,7 +24,7 @@ class Tilt(NamedTuple):
     weighted_slope: Real
     emission_slope: Real
 
-    def room(self, load: Real, share: Real) -> Real:
+    def room(self, load: Array, share: Array) -> Array:
         return self.start + self.per_load * load - share
 
 

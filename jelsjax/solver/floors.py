@@ -6,6 +6,7 @@ gives a quadratic under the true cost, whose error shrinks with the cube of the 
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 
 from jelsjax.kernels.lanes import select
@@ -13,7 +14,7 @@ from jelsjax.model.types import Curve
 from jelsjax.solver.lot import lots_within
 from jelsjax.solver.problem import Box, Span
 from jelsjax.solver.vertices import shipment_points
-from jelsjax.vocabulary.parameters import Real
+from jelsjax.vocabulary.parameters import Array, Real
 
 #: Taken off each floor, as a share of its terms, which may be far larger than its least value.
 _ROUNDING = 1e-14
@@ -26,10 +27,10 @@ class Parabola(NamedTuple):
     slope: Real
     bend: Real
 
-    def at(self, t: Real) -> Real:
+    def at(self, t: Array) -> Array:
         return self.start + t * (self.slope + t * self.bend)
 
-    def lowest(self) -> Real:
+    def lowest(self) -> jax.Array:
         """Where it is least."""
         return jnp.where(self.slope >= 0, 0.0, jnp.minimum(-self.slope / (2 * self.bend), 1.0))
 
@@ -52,18 +53,18 @@ class Bowl(NamedTuple):
     cross: Real
 
     @classmethod
-    def through(cls, corners: Real, bends: tuple[Real, Real]) -> "Bowl":
+    def through(cls, corners: Array, bends: tuple[Real, Real]) -> "Bowl":
         """The one with these bends and these values at the corners, lowered for rounding."""
         (a, b), (c, d) = corners
         terms = jnp.abs(a) + jnp.abs(b) + jnp.abs(c) + jnp.abs(d) + bends[0] + bends[1]
         return cls(a - _ROUNDING * terms, (c - a - bends[0], b - a - bends[1]), bends, (d - c) - (b - a))
 
-    def along(self, axis: int, other: Real) -> Parabola:
+    def along(self, axis: int, other: Array) -> Parabola:
         """The cut along one axis, at a place on the other."""
         start = Parabola(self.start, self.slopes[1 - axis], self.bends[1 - axis]).at(other)
         return Parabola(start, self.slopes[axis] + self.cross * other, self.bends[axis])
 
-    def floor(self, axis: int, edges: Real, place: Real) -> Parabola:
+    def floor(self, axis: int, edges: Array, place: Array) -> Parabola:
         """A parabola under the least value across the other axis, which is `edges` at both ends of this one.
 
         Less its bend, that value is concave, and so lies above its chord. Or take the best place on the other axis

@@ -1,5 +1,6 @@
 """The best lot size in closed form, for every truck count at once."""
 
+import jax
 import jax.numpy as jnp
 
 from jelsjax.kernels.lanes import settle
@@ -16,7 +17,7 @@ def lowest_point(curve: Curve, lots: Span, if_flat: Real) -> Real:
     return lots.clip(jnp.where((curve.linear <= 0) & (curve.inverse == 0), if_flat, root))
 
 
-def best_lot(curve: Curve, lots: Span, freight: Freight, demand: Real) -> tuple[Real, Real]:
+def best_lot(curve: Curve, lots: Span, freight: Freight, demand: Real) -> tuple[jax.Array, jax.Array]:
     """Minimise a curve plus freight over a span of lots. Returns the lot and the least value.
 
     Freight per unit time is least at every whole number of trucks, and the curve has one valley. So no lot

@@ -16,7 +16,7 @@ import jax.numpy as jnp
 from jelsjax.kernels.lanes import settle
 from jelsjax.model.factors import Factors, Line
 from jelsjax.solver.problem import Box, Span
-from jelsjax.vocabulary.parameters import Real
+from jelsjax.vocabulary.parameters import Array, Real
 
 
 class Tangent(NamedTuple):
@@ -42,8 +42,8 @@ class Tangents(NamedTuple):
     regular: Tangent
 
     def production(
-        self, factors: Factors, like: Factors, demand: Real, load: Real, per_load: Real, share: Real
-    ) -> Real:
+        self, factors: Factors, like: Factors, demand: Real, load: Array, per_load: Array, share: Array
+    ) -> Array:
         """The concave floor under `factors.production`, if `like` is `factors`. It is linear in `factors`."""
         green = self.green.floor(factors.green, like.green, demand * share, load, per_load)
         regular = self.regular.floor(factors.regular, like.regular, demand * (1 - share), load, per_load)

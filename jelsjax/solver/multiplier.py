@@ -12,7 +12,7 @@ from jelsjax.model.carbon import Scheme
 from jelsjax.model.types import Policy
 from jelsjax.solver.bound import Relaxation, Vertex
 from jelsjax.solver.problem import UNREACHABLE, Box, Priced, Span
-from jelsjax.vocabulary.parameters import Real
+from jelsjax.vocabulary.parameters import Mask, Real
 
 #: A multiplier beside which cost has no say. It lifts the bound of a box with no feasible policy past UNREACHABLE.
 _OVERRIDING = 1e20 * UNREACHABLE
@@ -23,7 +23,7 @@ class Update(NamedTuple):
     #: An estimate of the best bound that any multiplier could give.
     ceiling: Real
     #: Whether the emission limit has a say here, and the two policies that compete under it.
-    limited: Real
+    limited: Mask
     rivals: tuple[Policy, Policy]
 
 
@@ -39,7 +39,7 @@ def abatement_price(one: Vertex, other: Vertex) -> Real:
 
 
 def update(
-    carbon: Scheme, box: Box, relaxed: Relaxation, now: Real, price: Real, tried: Priced, best: Real, bold: Real
+    carbon: Scheme, box: Box, relaxed: Relaxation, now: Real, price: Real, tried: Priced, best: Real, bold: Mask
 ) -> Update:
     """Go up if the lowest vertex emits too much, else down: to the `price` of abatement, or far enough to prune.
 

@@ -15,7 +15,7 @@ from jelsjax.kernels.lanes import select, settle
 from jelsjax.model.constraints import emission_scale
 from jelsjax.model.types import Curve, Policy
 from jelsjax.solver.problem import LOAD_HAIR, Priced, Problem, Span, price
-from jelsjax.vocabulary.parameters import Real
+from jelsjax.vocabulary.parameters import Array, Mask, Real
 
 NEWTON_STEPS = 8
 
@@ -39,12 +39,12 @@ class _Iterate(NamedTuple):
     point: list[Real]
     multipliers: list[Real]
     #: Whether the last step was sound, and went nowhere.
-    at_rest: Real
+    at_rest: Mask
 
 
 def derivatives(function: Callable[[list[Real]], Real], point: list[Real]) -> tuple[list[Real], list[list[Real]]]:
     """The gradient and Hessian of a function in every lane."""
-    gradient, push = jax.linearize(jax.grad(lambda x: function(x).sum()), point)
+    gradient, push = jax.linearize(jax.grad(lambda x: jnp.sum(function(x))), point)
     units = [[jnp.full_like(x, i == j) for j, x in enumerate(point)] for i in range(len(point))]
     rows = [push(unit) for unit in units]
     # One triangle serves for both, so the other is never computed.
@@ -62,7 +62,7 @@ def solve_symmetric(matrix: Sequence[Sequence[Real]], right: Sequence[Real]) -> 
     return [right[0] / pivot - sum(r * x for r, x in zip(ratios, tail, strict=True)), *tail]
 
 
-def polish(problem: Problem, found: Priced, near: Real) -> tuple[Priced, Real]:
+def polish(problem: Problem, found: Priced, near: Real) -> tuple[Priced, Array]:
     """Refine (q, p, ζ), keeping λ, the penalty band and the stretch of the freight tariff.
 
     Also returns whether the steps came to rest, as they do unless `near` took a wrong limit for one that holds.
@@ -101,7 +101,7 @@ def polish(problem: Problem, found: Priced, near: Real) -> tuple[Priced, Real]:
         overloads = [x[2] - green / x[1], 1 - x[2] - regular / x[1]]
         return (smooth + traded * emitted) / gross, [(emitted - aim) * per_tonne, condition, *overloads]
 
-    def lagrangian(x: list[Real], multipliers: list[Real]) -> Real:
+    def lagrangian(x: list[Real], multipliers: Sequence[Real]) -> Real:
         objective, constraints = terms(x)
         return objective + sum(m * c for m, c in zip(multipliers, constraints, strict=True))
 
@@ -113,7 +113,7 @@ def polish(problem: Problem, found: Priced, near: Real) -> tuple[Priced, Real]:
         values[:2] = [
             v + jnp.fmin(hair, trifle / (5 * gross * m)) for v, hair, m in zip(values, _HAIRS, held, strict=False)
         ]
-        normals = [jax.grad(lambda x, k=k: terms(x)[1][k].sum())(x) for k in range(len(values))]
+        normals = [jax.grad(lambda x, k=k: jnp.sum(terms(x)[1][k]))(x) for k in range(len(values))]
         # At a whole truck the lot may go either way, on a different piece of the tariff.
         upward = (q > kink) | ((q == kink) & (gradient[0] * gross + above.slope(q) < 0) & (number > 0))
         piece = select(upward, above, below)
@@ -154,7 +154,7 @@ def _within_capacity(problem: Problem, rate: Real, share: Real) -> tuple[Real, R
     """Keep ζp and (1 − ζ)p within their capacities to the last bit, where the bounds allow."""
     (green, regular), box = problem.capacities, problem.box
 
-    def excess(rate: Real, share: Real) -> tuple[Real, Real]:
+    def excess(rate: Real, share: Real) -> tuple[Mask, Mask]:
         return share * rate > green, settle(1 - share) * rate > regular
 
     share = problem.allowed_share(rate, share)
@@ -170,7 +170,7 @@ def _snap(span: Span, value: Real, distance: Real) -> Real:
     return jnp.where(span.high - value < distance, span.high, value)
 
 
-def _is_free(span: Span, value: Real, slope: Real, may_leave: Real) -> Real:
+def _is_free(span: Span, value: Real, slope: Real, may_leave: Mask) -> Mask:
     """Whether a decision is off its bounds, or gains by leaving one."""
     gains = ((slope < 0) & (value < span.high)) | ((slope > 0) & (value > span.low))
     return span.surrounds(value) | (gains & may_leave)
@@ -181,8 +181,8 @@ def _kkt_step(
     hessian: list[list[Real]],
     values: list[Real],
     normals: list[list[Real]],
-    masks: list[Real],
-    active: list[Real],
+    masks: Sequence[Real],
+    active: Sequence[Mask],
 ) -> tuple[list[Real], list[Real]]:
     """Solve the Newton system for the scaled step and the change in the multipliers.
 

@@ -1,7 +1,8 @@
 """A scenario and a cycle, reduced to the numbers that the search needs."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -10,7 +11,7 @@ from jelsjax.model.constraints import ROUNDING, emission_scale, least_first_lot,
 from jelsjax.model.factors import Factors, cost_factors, emission_factors
 from jelsjax.model.freight import Freight, tariff
 from jelsjax.model.types import FIRST, Curve, Policy, Scenario
-from jelsjax.vocabulary.parameters import Real
+from jelsjax.vocabulary.parameters import Array, Mask, Real
 from jelsjax.vocabulary.results import REASON_CODES
 
 #: Lots are sought within this factor of a truck. A best lot at either end means that there is no finite one.
@@ -41,10 +42,10 @@ class Span(NamedTuple):
     def meet(self, other: "Span") -> "Span":
         return Span(jnp.maximum(self.low, other.low), jnp.minimum(self.high, other.high))
 
-    def holds(self, value: Real) -> Real:
+    def holds(self, value: Real) -> Mask:
         return (self.low <= value) & (value <= self.high)
 
-    def surrounds(self, value: Real) -> Real:
+    def surrounds(self, value: Real) -> Mask:
         return (self.low < value) & (value < self.high)
 
     @property
@@ -52,8 +53,8 @@ class Span(NamedTuple):
         return self.high - self.low
 
     @property
-    def empty(self) -> Real:
-        return ~(self.low <= self.high)
+    def empty(self) -> Array:
+        return ~cast(Array, self.low <= self.high)
 
 
 class Box(NamedTuple):
@@ -191,7 +192,7 @@ def with_objective(problem: Problem, factors: Factors) -> Problem:
     )
 
 
-def obstacle(problem: Problem) -> Real:
+def obstacle(problem: Problem) -> jax.Array:
     """Return the code of the reason why no policy meets the cycle's condition, or 0."""
     rates = problem.box.rate
     first = problem.cycle == FIRST

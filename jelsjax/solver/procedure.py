@@ -15,7 +15,7 @@ from jelsjax.model.types import Policy, Scenario
 from jelsjax.solver.lot import lowest_point
 from jelsjax.solver.newton import derivatives, solve_symmetric
 from jelsjax.solver.problem import Problem, Span, with_objective
-from jelsjax.vocabulary.parameters import Real
+from jelsjax.vocabulary.parameters import Mask, Real
 
 _STEPS, _HALVINGS = 24, 10
 
@@ -23,7 +23,7 @@ _STEPS, _HALVINGS = 24, 10
 _REACH = 0.05
 
 
-def meets_a_capacity(s: Scenario) -> Real:
+def meets_a_capacity(s: Scenario) -> Mask:
     """Whether a line's capacity rules out any rate and share, which the procedure would not heed."""
     green, regular = s.green_share_max * s.rate_max, (1 - s.green_share_min) * s.rate_max
     return (s.rate_max_green < green) | (s.rate_max_regular < regular)
@@ -51,7 +51,7 @@ def descend(problem: Problem, start: Policy) -> Policy:
     def direction(x: list[Real]) -> list[Real]:
         lot, smooth = lot_and_cost(x)
         gradient, hessian = derivatives(lambda x: lot_and_cost(x)[1], x)
-        normal = jax.grad(lambda x: lot_and_cost(x)[0].sum())(x)
+        normal = jax.grad(lambda x: jnp.sum(lot_and_cost(x)[0]))(x)
         kink, below, above = freight.around(d, lot)
         slopes = [g + n * select(lot > kink, above, below).slope(lot) for g, n in zip(gradient, normal, strict=True)]
         masks = [

@@ -9,7 +9,7 @@ from jelsjax.model.types import Scenario
 from jelsjax.solver.batch import KERNELS, padded
 from jelsjax.solver.problem import Priced, Problem, Span, obstacle
 from jelsjax.solver.search import Task
-from jelsjax.vocabulary.parameters import DEFAULT_GAP, Real
+from jelsjax.vocabulary.parameters import DEFAULT_GAP, Mask, Real
 
 #: A green share this far from the best one counts as another policy.
 _OTHER_SHARE = 0.25
@@ -40,7 +40,7 @@ def _rivals(problem: Problem, best: Priced, ceiling: Real) -> list[tuple[Task, R
         return problem._replace(box=part)
 
     # Each span's rivals keep to the best policy's regime in the spans before it, so no policy is searched twice.
-    rivals: list[tuple[Problem, Real, Real]] = []
+    rivals: list[tuple[Problem, Real, Mask]] = []
     for name, (others, own) in regimes.items():
         parts = [narrowed(problem, name, cut) for cut in others]
         rivals += [(part, zero, ~getattr(part.box, name).empty) for part in parts]
@@ -51,7 +51,7 @@ def _rivals(problem: Problem, best: Priced, ceiling: Real) -> list[tuple[Task, R
     waived = tuple(step._replace(charge=jnp.where(step.limit == limit, 0.0, step.charge)) for step in carbon.steps)
     rivals.append((problem._replace(carbon=carbon._replace(steps=waived)), prepaid, (limit < jnp.inf) & (prepaid > 0)))
 
-    def task(rival: Problem, charge: Real, exists: Real) -> Task:
+    def task(rival: Problem, charge: Real, exists: Mask) -> Task:
         wanted = exists & (obstacle(rival) == 0) & jnp.isfinite(ceiling)
         return Task(rival, best._replace(cost=ceiling - charge), jnp.where(wanted, DEFAULT_GAP, 0.0))
 

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jelsjax.kernels.lanes import pack, select, settle, unpack
 from jelsjax.solver.problem import Priced, Problem
 from jelsjax.solver.step import Lane, empty_queues, start, step
-from jelsjax.vocabulary.parameters import Real
+from jelsjax.vocabulary.parameters import Array, Mask, Real
 
 #: Lanes take new problems after this many steps.
 _ROUND = 6
@@ -22,15 +22,15 @@ class Task(NamedTuple):
 
     problem: Problem
     first: Priced
-    gap: Real
+    gap: Array
 
 
 class Found(NamedTuple):
     """The best policy, a cost that no policy is below, and the number of boxes bounded."""
 
     best: Priced
-    floor: Real
-    steps: Real
+    floor: Array
+    steps: Array
 
 
 class _State(NamedTuple):
@@ -69,7 +69,7 @@ def search(tasks: Task, lanes: int) -> Found:
         found = state.found.at[jobs].set(pack(_found(lane), axis=1), mode="drop")
         return _State(jobs, state.next_job + idle.sum(), lane, queues, found)
 
-    def unfinished(state: _State) -> Real:
+    def unfinished(state: _State) -> Mask:
         return (state.next_job < count) | (state.lane.waiting >= 0).any()
 
     jobs = jnp.arange(lanes)

@@ -12,7 +12,7 @@ from jelsjax.model.types import Policy
 from jelsjax.solver.floors import rate_at, share_at
 from jelsjax.solver.lot import best_lot
 from jelsjax.solver.problem import Priced, Problem, price
-from jelsjax.vocabulary.parameters import Real
+from jelsjax.vocabulary.parameters import Array
 
 # Each visit is (λ, place along p, place along ζ): first the grid, then a ladder of λ at its best point.
 # A later visit wins a tie, so a flat problem gets the fewest shipments, lowest rate and greenest share.
@@ -26,7 +26,7 @@ def seed(problem: Problem) -> Priced:
     box = problem.box
 
     @fused
-    def visit(best: Priced, place: Real) -> tuple[Priced, None]:
+    def visit(best: Priced, place: Array) -> tuple[Priced, None]:
         on_grid = rate_at(box.rate, place[1]), share_at(box.share, place[2])
         rate, share = select(jnp.isnan(place[1]), best.policy[2:], on_grid)
         share = problem.allowed_share(rate, share)

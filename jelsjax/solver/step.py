@@ -15,7 +15,7 @@ from jelsjax.solver.capacity import within_capacity
 from jelsjax.solver.floors import trim
 from jelsjax.solver.problem import UNREACHABLE, Box, Priced, Problem, Span
 from jelsjax.solver.trial import attempt
-from jelsjax.vocabulary.parameters import Real
+from jelsjax.vocabulary.parameters import Mask, Real
 
 #: The search closes the gap to this share of the cost, however loose a gap was asked for.
 TOLERANCE = 1e-7
@@ -48,17 +48,17 @@ class Lane(NamedTuple):
 
     cell: Cell
     #: How often the cell has been bounded again without being divided.
-    visits: Real
+    visits: jax.Array
     best: Priced
     #: No policy in what has been dropped or trimmed costs less.
-    floor: Real
-    steps: Real
+    floor: jax.Array
+    steps: jax.Array
     #: The next free place at the front of the queue, and the boxes in it, or −1 once the search is over.
-    front: Real
-    waiting: Real
+    front: jax.Array
+    waiting: jax.Array
 
 
-def start(problem: Problem, first: Priced, wanted: Real) -> Lane:
+def start(problem: Problem, first: Priced, wanted: Mask) -> Lane:
     """Begin with the whole problem as one box, in the lanes that are `wanted`."""
     zero = jnp.zeros_like(problem.demand)
     anchor = Anchor(first.policy.production_rate, first.policy.green_share, zero)
@@ -156,15 +156,15 @@ def _target(problem: Problem, cell: Cell, limit: Real, best: Priced, gross: Real
     )
 
 
-def _rows(place: Real) -> Real:
+def _rows(place: jax.Array) -> jax.Array:
     return (place.astype(jnp.int32) & (QUEUE - 1)) + QUEUE * jnp.arange(place.size, dtype=jnp.int32)
 
 
-def _write(queues: jax.Array, place: Real, cell: Cell) -> jax.Array:
+def _write(queues: jax.Array, place: jax.Array, cell: Cell) -> jax.Array:
     rows = settle(settle(pack(cell)).T)
     return queues.at[_rows(place)].set(rows, mode="promise_in_bounds", unique_indices=True, wrap_negative_indices=False)
 
 
-def _read(queues: jax.Array, place: Real, like: Cell) -> Cell:
+def _read(queues: jax.Array, place: jax.Array, like: Cell) -> Cell:
     rows = queues.at[_rows(place)].get(mode="promise_in_bounds", wrap_negative_indices=False)
     return unpack(settle(rows).T, like)

@@ -8,10 +8,10 @@ from jelsjax.solver.bound import Relaxation
 from jelsjax.solver.floors import rate_at, share_at
 from jelsjax.solver.lot import best_lot, lots_within
 from jelsjax.solver.problem import Box, Priced, Problem, price
-from jelsjax.vocabulary.parameters import Real
+from jelsjax.vocabulary.parameters import Mask, Real
 
 
-def attempt(problem: Problem, box: Box, relaxed: Relaxation, traded: Real, binds: Real) -> Priced:
+def attempt(problem: Problem, box: Box, relaxed: Relaxation, traded: Real, binds: Mask) -> Priced:
     """Try the bottom of the box or, where the emission limit `binds`, a point nearby that just meets the limit."""
     lam, _, rate, share = _on_limit(problem, _bottom(problem, box, relaxed), relaxed, binds)
     cost, emission = problem.curves(lam, rate, share)
@@ -35,7 +35,7 @@ def _allowed(problem: Problem, relaxed: Relaxation, rate: Real, share: Real) -> 
     return problem.allowed_share(rate, share + relaxed.tilt.side)
 
 
-def _on_limit(problem: Problem, start: Policy, relaxed: Relaxation, wanted: Real) -> Policy:
+def _on_limit(problem: Problem, start: Policy, relaxed: Relaxation, wanted: Mask) -> Policy:
     """Go from `start` towards the best vertex on the other side of the emission limit, until that is just met."""
     aim = problem.inside(relaxed.limit, start.production_rate, start.green_share)
 
@@ -51,6 +51,7 @@ def _on_limit(problem: Problem, start: Policy, relaxed: Relaxation, wanted: Real
         return jnp.where(wanted & (weight > 0), jnp.minimum(weight, 2.0), 0.0)
 
     def blend(weight: Real) -> Policy:
+        rate: Real
         ends = zip(start[1:], other.policy[1:], strict=True)
         lot, rate, share = (jnp.where(weight > 0, a + weight * (b - a), a) for a, b in ends)
         rate = problem.box.rate.clip(rate)

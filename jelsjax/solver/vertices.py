@@ -16,13 +16,13 @@ from jelsjax.model.factors import Factors
 from jelsjax.model.stock import Stock, average_stock
 from jelsjax.model.types import Curve, Policy, combine
 from jelsjax.solver.problem import Box, Problem, Span
-from jelsjax.vocabulary.parameters import Real
+from jelsjax.vocabulary.parameters import Array, Real
 
 #: Three λ points; the fast, slow and sliding rate faces; and the two ends of the green share.
 SHAPE = (3, 3, 2)
 
 
-def along(axis: int, *values: Real) -> Real:
+def along(axis: int, *values: Real) -> jax.Array:
     """Lay values along one of the three vertex axes."""
     return pick(jnp.arange(len(values)).reshape((-1,) + (1,) * (3 - axis)), *values)
 
@@ -48,10 +48,10 @@ class Vertices(NamedTuple):
     stock_slope: Stock
     loads: Span
     #: On each face, the load is that of the fast face, plus `shift`, less `slide`/q.
-    shift: Real
+    shift: Array
     slide: Real
 
-    def curves(self, factors: Factors, production: Real) -> Curve:
+    def curves(self, factors: Factors, production: Array) -> Curve:
         """The amount at each vertex, given `production` at the four corners. Being linear in r, it stays a Curve."""
         per_width = jnp.where(self.loads.width > 0, 1 / self.loads.width, 0.0)
         fast = factors.logistics(self.demand, self.per_shipment, self.shares, self.stock)
@@ -93,7 +93,7 @@ def face_lots(problem: Problem, lots: Span, loads: Span) -> Span:
     return lots.meet(Span(along(1, fast, slow, fast), along(1, jnp.inf, jnp.inf, slow)))
 
 
-def policy_at(problem: Problem, box: Box, index: Real, lot: Real) -> Policy:
+def policy_at(problem: Problem, box: Box, index: jax.Array, lot: Real) -> Policy:
     """The policy nearest to a vertex, given by its flat index."""
     point = (index >= 6).astype(index.dtype) + (index >= 12)
     face = (index - 6 * point) >> 1

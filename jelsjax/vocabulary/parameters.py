@@ -3,12 +3,20 @@
 import math
 import re
 from dataclasses import dataclass, field, fields
-from typing import Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from jelsjax.vocabulary.errors import InputError, unknown
 
-#: A number, or a NumPy or JAX array of numbers.
-Real: TypeAlias = Any
+if TYPE_CHECKING:
+    import jax
+    import numpy as np
+
+#: A NumPy or JAX array.
+Array: TypeAlias = "np.ndarray | jax.Array"
+#: A number, or an array of numbers.
+Real: TypeAlias = "float | Array"
+#: A truth value, or an array of them.
+Mask: TypeAlias = "bool | Array"
 
 CYCLES = ("first", "subsequent", "classical", "consignment")
 DEFAULT_CYCLES = ("first", "subsequent")
@@ -31,7 +39,7 @@ class Range(NamedTuple):
     text: str
     whole: bool = False
 
-    def holds(self, value: Real) -> Real:
+    def holds(self, value: Real) -> Mask:
         """Whether each value is valid. NaN never is."""
         inside = (value >= self.low) & (value <= self.high)
         return inside & (value % 1 == 0) if self.whole else inside
@@ -59,6 +67,11 @@ class Parameter(NamedTuple):
 def _declare(default: float, symbol: str, units: str, meaning: str, valid: Range = AMOUNT) -> Real:
     declared = Parameter(float(default), symbol, units, meaning, valid)
     return field(default=declared.default, metadata={"declared": declared})
+
+
+def _declare_steps(*defaults: float) -> Any:
+    """The default is a tuple, which needs no NumPy. The model makes an array of it before any use."""
+    return field(default=defaults)
 
 
 _HOLDING, _RATE, _PRICE = "money/item/time", "items/time", "money/CO2"
@@ -126,8 +139,8 @@ class Scenario:
     backorder_cost: Real = _declare(0, "", _HOLDING, "cost of the first cycle's backlog")
     rate_max_green: Real = _declare(math.inf, "", _RATE, "capacity, green line", LEVEL)
     rate_max_regular: Real = _declare(math.inf, "", _RATE, "capacity, regular line", LEVEL)
-    penalty_limits: Real = (500.0, 600.0, 700.0, 800.0)
-    penalty_charges: Real = (1000.0, 1500.0, 2000.0, 2500.0)
+    penalty_limits: Array = _declare_steps(500.0, 600.0, 700.0, 800.0)
+    penalty_charges: Array = _declare_steps(1000.0, 1500.0, 2000.0, 2500.0)
 
 
 #: The scalar fields of a Scenario.
