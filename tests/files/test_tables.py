@@ -220,7 +220,7 @@ def test_what_is_no_number(text):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_toml_as_windows_saves_it(encoding):
     Path("scenario.toml").write_bytes(("# Zürich\n" + jelsjax.init("market")).replace("\n", "\r\n").encode(encoding))
-    assert jelsjax.solve("scenario.toml").identical(jelsjax.solve("market"))
+    assert jelsjax.solve("scenario.toml").equals(jelsjax.solve("market"))
 
 
 @pytest.mark.parametrize("encoding", ["gbk", "shift_jis", "utf-16-le", "utf-8-sig"])

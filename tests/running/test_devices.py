@@ -16,6 +16,7 @@ from jelsjax.vocabulary.errors import log
 from tests.processes import python
 
 
+@pytest.mark.server  # a process that compiles every kernel anew for each device
 def test_every_local_device_is_used_and_gives_the_same_results():
     code = """
 import jelsjax
