@@ -19,7 +19,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(<!-- needs a cluster -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
 
 #: CI runs these itself, and they would run this test again.
-LEFT_TO_CI = re.compile(r"make (study|test|lint|notebooks|benchmark)|\.ci/run|pip install \.")
+LEFT_TO_CI = re.compile(
+    r"make (study|test|test-servers|test-browser|soak|lint|notebooks|benchmark)|\.ci/run|pip install \.(\[[\w,]+\])?"
+)
 
 
 @pytest.fixture(autouse=True)
