@@ -27,7 +27,7 @@ def totals(partials: np.ndarray, inputs: Sequence[str], names: Sequence[str], va
     levels = np.nan_to_num(np.column_stack([values[name] for name in inputs]), posinf=0.0)
     changes = []
     for steps in (np.ones_like(levels), levels):
-        change = (partials * steps[:, None]) @ moves
+        change = _summed(partials * steps[:, None], moves)
         added, tied = _followed(links, values, {part: steps[:, [i]] * moves[i] for part, i in read.items()})
         for part in (part for part in added if part in inputs):
             partial = partials[:, :, [inputs.index(part)]]
@@ -35,6 +35,14 @@ def totals(partials: np.ndarray, inputs: Sequence[str], names: Sequence[str], va
                 change += np.where(partial == 0, 0, partial * added[part][:, None])
         changes.append(change)
     return Totals(changes[0], changes[1], tied)
+
+
+def _summed(changes: np.ndarray, moves: np.ndarray) -> np.ndarray:
+    """`changes @ moves` for a matrix of zeros and ones, most of whose columns have a single one."""
+    summed = changes.take(moves.argmax(axis=0), axis=-1)
+    for name in np.flatnonzero(moves.sum(axis=0) != 1):
+        summed[..., name] = changes[..., moves[:, name] == 1].sum(axis=-1)
+    return summed
 
 
 def _moved_by(name: str, links: Links) -> list[str]:

@@ -18,15 +18,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_cells(parser, cycle_help="subsequent (default) or classical; may be repeated")
     options.add_method(parser, default=None)
     options.add_gap(parser, default=None)
-    options.add_running(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     from jelsjax.analysis.verdict import ranges, scenarios_of, side_by_side, verdict
     from jelsjax.cli.outputs import over_cells
 
-    keywords = ("method", "gap", "workers", "scheduler", "threads", "wait", "device")
-    settings = {name: getattr(arguments, name) for name in keywords}
+    settings = {"method": arguments.method, "gap": arguments.gap}
     with over_cells(arguments, jelsjax.coordinate, **settings, **options.inputs(arguments)) as result:
         scenarios = scenarios_of(result)
         if arguments.json:

@@ -142,6 +142,7 @@ def add_cells(parser: argparse.ArgumentParser, cycle_help: str = "") -> None:
     add_reading(parser)
     add_cycle(parser, cycle_help=cycle_help)
     add_products(parser)
+    add_running(parser)
 
 
 def add_running(parser: argparse.ArgumentParser) -> None:
@@ -163,3 +164,8 @@ def add_running(parser: argparse.ArgumentParser) -> None:
         help=f"give up, with exit status 3, on a cluster with no workers for this long (default: {DEFAULT_WAIT})",
     )
     parser.add_argument("--device", metavar="cpu|gpu", help="default: every GPU if JAX has one, else every core")
+
+
+def running(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of the flags that `add_running` adds."""
+    return {name: getattr(arguments, name) for name in ("workers", "scheduler", "threads", "wait", "device")}

@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 
 import jelsjax
+from jelsjax.cli.options import running
 from jelsjax.plots.figure_files import check_figure
 from jelsjax.results.ownership import claim
 from jelsjax.results.paths import FORMATS, check_output
@@ -32,9 +33,8 @@ def over_cells(arguments: argparse.Namespace, analyse: Callable[..., xr.Dataset]
     """Run an analysis of every cell of a study, which streams to its output by itself, and draw it if asked."""
     if arguments.figure:
         check_figure(arguments.figure)
-    result = analyse(
-        arguments.study, arguments.output, cycle=arguments.cycle, overwrite=arguments.overwrite, **keywords
-    )
+    keywords |= {"cycle": arguments.cycle, "overwrite": arguments.overwrite, **running(arguments)}
+    result = analyse(arguments.study, arguments.output, **keywords)
     _draw(result, arguments.figure)
     return result
 

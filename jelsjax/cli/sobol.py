@@ -47,6 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
     settings["groups"] = dict(map(_group, arguments.group))
     if len(settings["groups"]) < len(arguments.group):
         raise InputError("--group gives the same name twice.")
+    settings |= options.running(arguments)
     result = produce(arguments, lambda: jelsjax.sobol(arguments.study, **settings, **options.inputs(arguments)))
     if arguments.json:
         print_json(result)

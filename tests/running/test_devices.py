@@ -122,3 +122,9 @@ init.run, sys.argv[1:] = run, ["init"]
 print(main.launch())
 """
     assert python(code).strip() == "130"
+
+
+@pytest.mark.parametrize("command", ["sensitivity", "verify", "regret", "coordinate", "sobol --range demand=900:1100"])
+def test_every_analysis_of_a_study_heeds_the_flags_for_where_it_runs(cli, command):
+    done = cli(*command.split(), "--threads", 0)
+    assert (done.status, "threads must" in done.err) == (2, True)
