@@ -20,6 +20,7 @@ import jaxlib
 import platformdirs
 from jax.experimental import serialize_executable
 
+from jelsjax.kernels.flags import users_flags
 from jelsjax.vocabulary.errors import log
 
 _KEPT_FILES = 256
@@ -90,7 +91,7 @@ def _toolchain() -> tuple[str, ...]:
     with contextlib.suppress(OSError, StopIteration), Path("/proc/cpuinfo").open() as lines:
         processor = next(line for line in lines if line.startswith(("flags", "Features")))
     versions = (jax.__version__, jaxlib.__version__, platform.python_version(), platform.machine())
-    return (processor, os.environ.get("XLA_FLAGS", ""), *versions)
+    return (processor, users_flags(), *versions)
 
 
 def _seal(path: Path, payload: bytes) -> bytes:

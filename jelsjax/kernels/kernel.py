@@ -28,6 +28,8 @@ _QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False}
 
 # Tracing holds the interpreter. One kernel at a time lets the first go on to compile while the next is traced.
 _TRACING = threading.Lock()
+# XLA compiles on every core by itself, so two kernels at once would only add to the memory.
+_COMPILING = threading.Lock()
 _ANNOUNCED = threading.Event()
 
 
@@ -150,7 +152,8 @@ class Kernel(Generic[Out]):
                 traced, results = self.trace(arguments, device.platform)
                 lowered = traced.lower()
             options = CPU_OPTIONS if self.hot else CPU_OPTIONS | _QUICK_TO_COMPILE
-            return lowered.compile(compiler_options=options if device.platform == "cpu" else None), results
+            with _COMPILING:
+                return lowered.compile(compiler_options=options if device.platform == "cpu" else None), results
 
         with self._lock:
             if (arguments, device) not in self._programs:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jelsjax
-from jelsjax.kernels import cache
+from jelsjax.kernels import cache, flags
 from jelsjax.kernels.fusion import fused
 from jelsjax.kernels.kernel import Kernel
 from jelsjax.kernels.rows import Layout
@@ -134,3 +134,12 @@ def test_fusing_changes_no_value_and_computes_a_shared_one_once():
         np.testing.assert_array_equal(fused(function)(x), function(x))
         text = str(jax.make_jaxpr(fused(function))(x))
     assert (text.count("sqrt"), text.count("optimization_barrier")) == (1, 1)
+
+
+def test_the_commands_own_flags_share_the_cache_with_python_and_yield_to_the_users(monkeypatch):
+    monkeypatch.setattr("os.environ", {})
+    flags.compile_quicker()
+    assert flags.users_flags() == ""
+    monkeypatch.setattr("os.environ", {"XLA_FLAGS": "--mine"})
+    flags.compile_quicker()
+    assert flags.users_flags() == "--mine"
