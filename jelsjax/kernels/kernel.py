@@ -23,8 +23,8 @@ GPU_WIDENING = 16
 # Without the second option, JAX 0.10 removes the barriers that `fused` sets before it fuses on a CPU.
 CPU_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512, "xla_disable_hlo_passes": "cse_barrier_expander"}
 
-# XLA's older emitters compile twice as fast, to code that runs half as fast.
-_QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False}
+# XLA's older emitters compile twice as fast, to code that runs half as fast. Later versions lack them.
+_QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
 
 # Tracing holds the interpreter. One kernel at a time lets the first go on to compile while the next is traced.
 _TRACING = threading.Lock()
