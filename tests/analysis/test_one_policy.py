@@ -114,7 +114,7 @@ APART = {"lead_time": [0.3, 0.08], "lot_max": [1000, 590]}
 def test_it_is_proven_that_no_policy_is_feasible_in_every_cell(table, note, caplog):
     result = jelsjax.regret(table=table, cycle="first", best="mean")
     assert (shared(result, "policy_status"), note in caplog.text) == ("infeasible", True)
-    assert result[["regret", "cost", "lot_size", "penalty_band", "objective"]].to_array().isnull().all()
+    assert result[["regret", "cost", "lot_size", "penalty_band", "objective"]].to_dataarray().isnull().all()
 
 
 def test_without_a_proof_it_says_only_that_none_was_found(monkeypatch, caplog):
