@@ -9,7 +9,6 @@ import numpy as np
 
 from benchmarks.contenders import FEASIBLE, pose, timed
 from benchmarks.tables import show
-from jelsjax.kernels.kernel import CPU_OPTIONS
 from jelsjax.running.devices import cores
 from jelsjax.solver import step
 from jelsjax.solver.batch import BATCH, KERNELS
@@ -31,7 +30,8 @@ def operations_a_box(task: Task) -> float:
     with jax.enable_x64(True):
         lane = step.start(task.problem, task.first, task.gap > 0)
         lowered = jax.jit(step.step).lower(task.problem, task.gap, lane, step.empty_queues(lane))
-        return lowered.compile(compiler_options=CPU_OPTIONS).cost_analysis()["flops"] / 256
+        keep_barriers = {"xla_disable_hlo_passes": "cse_barrier_expander"}
+        return lowered.compile(compiler_options=keep_barriers).cost_analysis()["flops"] / 256
 
 
 def peak() -> float:

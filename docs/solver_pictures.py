@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from jelsjax.kernels.kernel import CPU_OPTIONS, Kernel
+from jelsjax.kernels.kernel import Kernel
 from jelsjax.plots.style import PALETTE
 from jelsjax.scenarios.cells import cycle_codes, scenario_columns, solve_cells
 from jelsjax.scenarios.inputs import merge
@@ -31,7 +31,7 @@ def lanes_of_one_solve():
     with jax.enable_x64(True):
         lane = step.start(problem, KERNELS.seed(problem), gap > 0)
         queues = step.empty_queues(lane)
-        advance = jax.jit(step.step).lower(problem, gap, lane, queues).compile(compiler_options=CPU_OPTIONS)
+        advance = jax.jit(step.step, compiler_options={"xla_disable_hlo_passes": "cse_barrier_expander"})
         while lane.waiting[0] >= 0:
             yield jax.tree.map(lambda field: float(field[0]), lane)
             lane, queues = advance(problem, gap, lane, queues)

@@ -104,8 +104,8 @@ def _weighted_slopes(
     return {name: slope.T for name, slope in slopes.items()}
 
 
-expand = Kernel(_expand, size=4096, hot=False)
-_WEIGHTED_SLOPES = Kernel(_weighted_slopes, size=4096, lanes=64, hot=False)
+expand = Kernel(_expand)
+_WEIGHTED_SLOPES = Kernel(_weighted_slopes)
 
 
 def smooth_inputs(values: Values) -> list[str]:

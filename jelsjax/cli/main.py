@@ -11,7 +11,6 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any, NoReturn
 
-from jelsjax.kernels.flags import compile_quicker
 from jelsjax.running.cores import limit_xla
 from jelsjax.running.failure import ClusterError
 from jelsjax.vocabulary.errors import InputError, log, unknown
@@ -75,7 +74,6 @@ def launch() -> int:
     """The process's entry point."""
     # Imports make a million long-lived objects, and collecting among them again and again slows the start.
     gc.set_threshold(100_000)
-    compile_quicker()
     sys.unraisablehook = _interrupt_again
     # xarray imports Dask wherever it is installed, which takes half a second and serves only a cluster here.
     if not any(argument.startswith(("--workers", "--scheduler")) for argument in sys.argv):

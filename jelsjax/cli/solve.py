@@ -22,10 +22,15 @@ def run(arguments: argparse.Namespace) -> int:
 
     from jelsjax.cli import policies
     from jelsjax.scenarios.cells import solve_cells
-    from jelsjax.scenarios.single import point_out_idle_lines, solve_scenario
+    from jelsjax.scenarios.single import check_cycles, load_values, point_out_idle_lines, solve_values
 
-    settings = {"cycle": options.cycles(arguments), "method": arguments.method, "gap": arguments.gap}
-    values, cycles, results = outcome = solve_scenario(arguments.scenario, **settings, **options.inputs(arguments))
+    values = load_values(arguments.scenario, **options.inputs(arguments))
+    cycles = check_cycles(options.cycles(arguments))
+    # The paper's method goes first: it needs every kernel, so a first run compiles them all side by side.
+    compared = arguments.method == "exact" and not arguments.json
+    paper = solve_cells(values, cycles, method="paper") if compared else {}
+    outcome = solve_values(values, cycles, method=arguments.method, gap=arguments.gap)
+    results = outcome.results
     point_out_idle_lines(outcome)
     missing = np.isnan(results["cost"])
     if arguments.json:
@@ -33,8 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
         return int(missing.any())
     rows = policies.policy_rows(cycles, results, values.annotations)
     notes = [policies.flag_notes(cycles, results) + policies.rounding_notes(values, cycles, results)]
-    if arguments.method == "exact" and not missing.all():
-        paper = solve_cells(values, cycles, method="paper")
+    if compared and not missing.all():
         rows += [[""], ["No policy costs less than", *results["lower_bound"]]]
         pointer = "The paper's procedure is a heuristic. `jelsjax reproduce` explains how its tables differ."
         if (paper["reason"] == REASON_CODES["procedure_has_no_capacity"]).any():

@@ -18,9 +18,7 @@ from typing import Any
 import jax
 import jaxlib
 import platformdirs
-from jax.experimental import serialize_executable
 
-from jelsjax.kernels.flags import users_flags
 from jelsjax.vocabulary.errors import log
 
 _KEPT_FILES = 256
@@ -38,7 +36,7 @@ def fetch(key: object, device: jax.Device, compile_now: Callable[[], tuple[Any, 
         log.debug("compiling %s: %r", key, error)
     executable, kept = compile_now()
     try:
-        _store(path, pickle.dumps((serialize_executable.serialize(executable), kept)))
+        _store(path, pickle.dumps((device.client.serialize_executable(executable), kept)))
     except Exception as error:  # a full disk, or a back end that cannot serialise
         log.debug("not caching %s: %r", key, error)
     return executable, kept
@@ -91,7 +89,7 @@ def _toolchain() -> tuple[str, ...]:
     with contextlib.suppress(OSError, StopIteration), Path("/proc/cpuinfo").open() as lines:
         processor = next(line for line in lines if line.startswith(("flags", "Features")))
     versions = (jax.__version__, jaxlib.__version__, platform.python_version(), platform.machine())
-    return (processor, users_flags(), *versions)
+    return (processor, os.environ.get("XLA_FLAGS", ""), *versions)
 
 
 def _seal(path: Path, payload: bytes) -> bytes:
@@ -103,8 +101,8 @@ def _load(path: Path, device: jax.Device) -> tuple[Any, Any]:
     seal, payload = content[:32], content[32:]
     if seal != _seal(path, payload):
         raise ValueError("damaged entry")
-    (code, inputs, outputs), kept = pickle.loads(payload)
-    executable = serialize_executable.deserialize_and_load(code, inputs, outputs, device.client, [device])
+    code, kept = pickle.loads(payload)
+    executable = device.client.deserialize_executable(code, [device])
     with contextlib.suppress(OSError):
         path.touch()
     return executable, kept

@@ -1,6 +1,5 @@
 """Compile a function of lanes once, for one size, and run arrays of any length through it."""
 
-import secrets
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -11,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jelsjax.kernels import cache
+from jelsjax.kernels.compiler import compile_for, execute
 from jelsjax.kernels.fusion import fused
 from jelsjax.kernels.rows import Layout
 from jelsjax.vocabulary.errors import InputError, log
@@ -20,16 +20,8 @@ Out = TypeVar("Out")
 #: A GPU needs this many times the lanes of a CPU core to be kept busy.
 GPU_WIDENING = 16
 
-# Without the second option, JAX 0.10 removes the barriers that `fused` sets before it fuses on a CPU.
-CPU_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512, "xla_disable_hlo_passes": "cse_barrier_expander"}
-
-# XLA's older emitters compile twice as fast, to code that runs half as fast. Later versions lack them.
-_QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
-
 # Tracing holds the interpreter. One kernel at a time lets the first go on to compile while the next is traced.
 _TRACING = threading.Lock()
-# XLA compiles on every core by itself, so two kernels at once would only add to the memory.
-_COMPILING = threading.Lock()
 _ANNOUNCED = threading.Event()
 
 
@@ -59,7 +51,7 @@ def _own_settings(device: jax.Device) -> Iterator[None]:
 class Program(NamedTuple):
     """An executable of (the arguments' rows, the lanes in use), and how to read the rows that it returns."""
 
-    run: Any
+    executable: Any
     results: Layout
 
 
@@ -68,11 +60,11 @@ class Kernel(Generic[Out]):
 
     One call of the executable takes up to `size` lanes, and goes through them `lanes` at a time, so that its values
     stay in the processor's cache. The last are padded with zeros. So no new length compiles anything, and a lane's
-    result has the same bits wherever it stands. A kernel that is not `hot` takes little of any run's time.
+    result has the same bits wherever it stands.
     """
 
-    def __init__(self, function: Callable[..., Out], size: int = 8192, lanes: int = 256, hot: bool = True) -> None:
-        self.function, self.size, self.lanes, self.hot = function, size, min(lanes, size), hot
+    def __init__(self, function: Callable[..., Out], size: int = 4096, lanes: int = 64) -> None:
+        self.function, self.size, self.lanes = function, size, min(lanes, size)
         self._programs: dict[tuple, Program] = {}
         self._prepared = False
         self._lock = threading.Lock()
@@ -111,8 +103,6 @@ class Kernel(Generic[Out]):
         def run(rows: jax.Array, used: jax.Array) -> jax.Array:
             traced = jax.jit(on_lanes, inline=True)
             shape = jax.eval_shape(traced, jax.ShapeDtypeStruct((arguments.rows, lanes), np.float64)).shape
-            if lanes == size:
-                return traced(rows)
 
             def block(number: jax.Array, done: jax.Array) -> jax.Array:
                 part = traced(jax.lax.dynamic_slice_in_dim(rows, number * lanes, lanes, axis=1))
@@ -120,14 +110,12 @@ class Kernel(Generic[Out]):
 
             return jax.lax.fori_loop(0, (used + lanes - 1) // lanes, block, jnp.zeros((shape[0], size)))
 
-        # An executable from JAX's own cache serialises into one that cannot run. A new name is never found there.
-        run.__name__ = f"{self.function.__name__}_{secrets.token_hex(8)}"
         blanks = jax.ShapeDtypeStruct((arguments.rows, size), np.float64), jax.ShapeDtypeStruct((), np.int32)
         return jax.jit(run).trace(*blanks), results[0]
 
     def _run(self, arguments: Layout, device: jax.Device, rows: np.ndarray, used: int) -> np.ndarray:
         def attempt() -> np.ndarray:
-            return np.asarray(self._program(arguments, device).run(rows, np.int32(used)))[:, :used]
+            return execute(self._program(arguments, device).executable, device, rows, np.int32(used))[:, :used]
 
         try:
             return attempt()
@@ -139,7 +127,7 @@ class Kernel(Generic[Out]):
 
     def _key(self, arguments: Layout, device: jax.Device) -> tuple:
         sources = [cache.source_digest(file) for file in (self.function.__code__.co_filename, __file__)]
-        return sources, self.function.__qualname__, str(arguments), self.size, self.lanes, self.hot, device.id
+        return sources, self.function.__qualname__, str(arguments), self.size, self.lanes, device.id
 
     def _program(self, arguments: Layout, device: jax.Device) -> Program:
         """Return the program for such arguments, from memory, from the cache or by compiling."""
@@ -151,9 +139,7 @@ class Kernel(Generic[Out]):
                     log.info("Compiling for this machine, which takes some seconds. Later runs are spared it.")
                 traced, results = self.trace(arguments, device.platform)
                 lowered = traced.lower()
-            options = CPU_OPTIONS if self.hot else CPU_OPTIONS | _QUICK_TO_COMPILE
-            with _COMPILING:
-                return lowered.compile(compiler_options=options if device.platform == "cpu" else None), results
+            return compile_for(device, lowered), results
 
         with self._lock:
             if (arguments, device) not in self._programs:

@@ -103,7 +103,10 @@ def given_policy(arguments: Mapping[str, Any]) -> Policy | None:
 def solve_scenario(
     source: Source, *, cycle: Any, method: str = "exact", gap: float = DEFAULT_GAP, **changes: Any
 ) -> Outcome:
-    values, cycles = load_values(source, **changes), check_cycles(cycle)
+    return solve_values(load_values(source, **changes), check_cycles(cycle), method=method, gap=gap)
+
+
+def solve_values(values: Base, cycles: np.ndarray, *, method: str, gap: float) -> Outcome:
     return _reported(Outcome(values, cycles, solve_cells(values, cycles, method=method, gap=gap)))
 
 

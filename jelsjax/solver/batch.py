@@ -20,8 +20,14 @@ from jelsjax.solver.step import NEGLIGIBLE
 from jelsjax.vocabulary.parameters import MAX_PENALTY_STEPS, Array, Mask, Real
 from jelsjax.vocabulary.results import REASON_CODES, Status, gross_cost
 
-#: Problems that one call of the search takes on a CPU, and how many of them share a lane.
-BATCH, _PROBLEMS_A_LANE = 32768, 128
+#: The most cells that a CPU core is given at once.
+BATCH = 32768
+
+#: Problems in one call of the search on a CPU, and its lanes, which are few so as to stay in the nearest cache.
+_SEARCHED, _CPU_LANES = 8192, 16
+
+#: A GPU takes more problems, and has a lane for this many of them.
+_PROBLEMS_A_GPU_LANE = 32
 
 _MANY_TRUCKS = 50
 
@@ -38,7 +44,7 @@ def _pose(scenario: Scenario, cycle: Real) -> tuple[Problem, Array]:
 
 
 def _search(tasks: Task) -> Found:
-    return search(tasks, lanes=tasks.gap.size // _PROBLEMS_A_LANE)
+    return search(tasks, lanes=_CPU_LANES if tasks.gap.size == _SEARCHED else tasks.gap.size // _PROBLEMS_A_GPU_LANE)
 
 
 def _price(scenario: Scenario, cycle: Real, policy: Policy) -> tuple[dict[str, Real], Mask, dict[str, Mask]]:
@@ -49,9 +55,9 @@ def _price(scenario: Scenario, cycle: Real, policy: Policy) -> tuple[dict[str, R
 class _Kernels(NamedTuple):
     pose: Kernel[tuple[Problem, Array]] = Kernel(_pose)
     seed: Kernel[Priced] = Kernel(seed)
-    search: Kernel[Found] = Kernel(_search, BATCH, lanes=BATCH)
+    search: Kernel[Found] = Kernel(_search, _SEARCHED, lanes=_SEARCHED)
     polish: Kernel[tuple[Priced, Array]] = Kernel(newton.polish)
-    descend: Kernel[Policy] = Kernel(procedure.descend, hot=False)
+    descend: Kernel[Policy] = Kernel(procedure.descend)
     price: Kernel[tuple[dict[str, Real], Mask, dict[str, Mask]]] = Kernel(_price)
 
 

@@ -71,7 +71,6 @@ def divide(
     by_shipments, by_rate, by_share = relaxed.losses
     losses = (by_shipments, 0.0, 1.4 * by_rate, 1.75 * by_share, 0.3 * band_loss)
     gap = jnp.minimum(tried.cost, best.cost) - relaxed.bound
-    widths = widths
     axis = _choose_axis(widths, losses, jnp.where(gap < jnp.inf, gap, jnp.abs(relaxed.bound)))
 
     # Go first to the half that holds the best policy so far or, failing that, the policy just tried.

@@ -95,6 +95,7 @@ def polish(problem: Problem, found: Priced, near: Real) -> tuple[Priced, Array]:
     kink, below, above = select(freight.has_dips, freight.around(d, lot), (0.0, flat, flat))
     reach = jnp.where(freight.has_dips, freight.capacity, jnp.inf)
 
+    @jax.jit  # traced once for its many uses
     def terms(x: list[Real]) -> tuple[Real, list[Real]]:
         smooth, emitted = (curve.at(x[0]) for curve in problem.curves(lam, x[1], x[2]))
         condition = problem.lead_demand / x[0] + 2 * (d / x[1] + LOAD_HAIR) - 1

@@ -39,6 +39,7 @@ def descend(problem: Problem, start: Policy) -> Policy:
     lam, d, freight = start.shipments, problem.demand, problem.freight
     spans, scales = (problem.box.rate, problem.box.share), (start.production_rate, 1.0)
 
+    @jax.jit  # traced once for its many uses
     def lot_and_cost(x: list[Real]) -> tuple[Real, Real]:
         curve = problem.curves(lam, *x)[0]
         lot = lowest_point(curve, problem.box.lot, freight.capacity)

@@ -58,7 +58,7 @@ def _rivals(problem: Problem, best: Priced, ceiling: Real) -> list[tuple[Task, R
     return [(task(*rival), rival[1]) for rival in rivals]
 
 
-_RIVALS = Kernel(_rivals, size=4096, hot=False)
+_RIVALS = Kernel(_rivals)
 
 
 def runner_up(

@@ -43,7 +43,7 @@ class _State(NamedTuple):
 
 def search(tasks: Task, lanes: int) -> Found:
     """Solve a batch of tasks, `lanes` at a time."""
-    table = pack(tasks, axis=1)
+    table = settle(pack(tasks)).T
     size = len(table)
     count = jnp.max(jnp.where(tasks.gap > 0, jnp.arange(size) + 1, 0))
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jelsjax
-from jelsjax.kernels import cache, flags
+from jelsjax.kernels import cache, compiler
 from jelsjax.kernels.fusion import fused
 from jelsjax.kernels.kernel import Kernel
 from jelsjax.kernels.rows import Layout
@@ -109,17 +109,18 @@ print(Kernel(double, 8)(np.arange(3.0)).sum())
 """
     folders = {"JELSJAX_CACHE": str(tmp_path / "ours"), "JAX_COMPILATION_CACHE_DIR": str(tmp_path / "theirs")}
     assert python(code, **folders, JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS="0").split() == ["6.0"] * 4
-    assert list((tmp_path / "theirs").iterdir())
 
 
 def test_an_entry_that_loads_and_cannot_run_is_replaced(tmp_path, monkeypatch):
-    def broken(*_):
-        raise jax.errors.JaxRuntimeError("NOT_FOUND: Function not found")
+    class Broken:
+        def execute_sharded(self, _):
+            raise jax.errors.JaxRuntimeError("NOT_FOUND: Function not found")
 
     monkeypatch.setenv("JELSJAX_CACHE", str(tmp_path))
     assert compilations() == 1
     with monkeypatch.context() as patch:
-        patch.setattr(cache.serialize_executable, "deserialize_and_load", lambda *_: broken)
+        load = cache._load
+        patch.setattr(cache, "_load", lambda *entry: (Broken(), load(*entry)[1]))
         assert compilations() == 1
     assert compilations() == 0
 
@@ -136,10 +137,30 @@ def test_fusing_changes_no_value_and_computes_a_shared_one_once():
     assert (text.count("sqrt"), text.count("optimization_barrier")) == (1, 1)
 
 
-def test_the_commands_own_flags_share_the_cache_with_python_and_yield_to_the_users(monkeypatch):
-    monkeypatch.setattr("os.environ", {})
-    flags.compile_quicker()
-    assert flags.users_flags() == ""
-    monkeypatch.setattr("os.environ", {"XLA_FLAGS": "--mine"})
-    flags.compile_quicker()
-    assert flags.users_flags() == "--mine"
+def entry_of(executable):
+    return executable.hlo_modules()[0].to_string().partition("ENTRY")[2]
+
+
+def test_on_a_cpu_each_of_the_solvers_kernels_is_one_function():
+    """Otherwise it is right, but on so few lanes many times slower."""
+    jelsjax.solve(method="paper")
+    for name, kernel in KERNELS._asdict().items():
+        for program in kernel._programs.values():
+            assert 'xla_cpu_small_call="true"' in entry_of(program.executable), name
+
+
+def test_the_back_ends_options_reach_it_and_keep_the_others():
+    options = compiler._options(jax.devices("cpu")[0], compiler._CPU_OPTIONS)
+    merged = compiler._with_back_end_options(options)
+    assert dict(merged.env_option_overrides) == compiler._CPU_OPTIONS
+    # Parsing puts a known field in its place, and drops or appends an unknown one. So a second copy adds nothing.
+    again = compiler._with_back_end_options(merged).SerializeAsString()
+    assert again.count(b"xla_cpu_disable_loop_unrolling") == 1
+
+
+def test_what_cannot_be_one_function_is_compiled_loop_by_loop(monkeypatch):
+    monkeypatch.setenv("JELSJAX_CACHE", "off")
+    kernel = Kernel(lambda x: jax.numpy.sort(jax.numpy.stack([x, 3 - x]), axis=0)[0], 8)
+    assert kernel(np.arange(4.0)).tolist() == [0, 1, 1, 0]
+    (program,) = kernel._programs.values()
+    assert "xla_cpu_small_call" not in entry_of(program.executable)
