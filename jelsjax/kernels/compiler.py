@@ -20,9 +20,6 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_disable_hlo_passes": "while-loop-invariant-code-motion",  # it gives each value that it moves a loop of its own
 }
 
-# JAX 0.10 can put a scatter in one function only with its older emitters. Later versions lack the choice.
-_OLDER_EMITTERS = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
-
 # An unrolled loop is vectorised badly, and its lanes may round differently. The tiled emitter only takes time.
 _BACK_END_OPTIONS = ("xla_cpu_disable_loop_unrolling", "xla_cpu_disable_tiled_emitter")
 
@@ -39,7 +36,7 @@ def compile_for(device: jax.Device, lowered: jax.stages.Lowered) -> Any:
         _replace_barriers(module)
         loop_by_loop = str(module)
         _wrap_in_one_call(module)
-    options = _with_back_end_options(_options(device, _CPU_OPTIONS | _OLDER_EMITTERS))
+    options = _with_back_end_options(_options(device, _CPU_OPTIONS))
     try:
         return device.client.compile_and_load(str(module), [device], options)
     except jax.errors.JaxRuntimeError as error:

@@ -41,6 +41,19 @@ def unpack(packed: jax.Array, like: Tree) -> Tree:
     return jax.tree.unflatten(jax.tree.structure(like), list(packed))
 
 
+def put_rows(table: jax.Array, places: jax.Array, rows: jax.Array) -> jax.Array:
+    """Write each lane's row at its own place in a table. On a CPU, not every XLA can put a scatter in one function."""
+
+    def put(lane: jax.Array, table: jax.Array) -> jax.Array:
+        place, row = (jax.lax.dynamic_index_in_dim(x, lane, allow_negative_indices=False) for x in (places, rows))
+        return jax.lax.dynamic_update_slice_in_dim(table, row, place[0], 0, allow_negative_indices=False)
+
+    return jax.lax.platform_dependent(
+        cpu=lambda: jax.lax.fori_loop(0, len(places), put, table),
+        default=lambda: table.at[places].set(rows, mode="promise_in_bounds", unique_indices=True),
+    )
+
+
 def settle(tree: Tree) -> Tree:
     """Compute each field once, and keep it. Use it on a decision, lest two copies round to different answers."""
     return jax.tree.map(lambda x: jax.lax.optimization_barrier(x) if isinstance(x, jax.Array) else x, tree)

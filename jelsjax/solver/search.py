@@ -8,7 +8,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jelsjax.kernels.lanes import pack, select, settle, unpack
+from jelsjax.kernels.lanes import pack, put_rows, select, settle, unpack
 from jelsjax.solver.problem import Priced, Problem
 from jelsjax.solver.step import Lane, empty_queues, start, step
 from jelsjax.vocabulary.parameters import Array, Mask, Real
@@ -66,7 +66,9 @@ def search(tasks: Task, lanes: int) -> Found:
         lane, queues = jax.lax.fori_loop(
             0, _ROUND, advance, (select(idle, begin(jobs, loaded), state.lane), state.queues)
         )
-        found = state.found.at[jobs].set(pack(_found(lane), axis=1), mode="drop")
+        # A lane with no job left writes to a spare row of its own.
+        places = jnp.where(jobs < size, jobs, size + jnp.arange(lanes))
+        found = put_rows(state.found, places, pack(_found(lane), axis=1))
         return _State(jobs, state.next_job + idle.sum(), lane, queues, found)
 
     def unfinished(state: _State) -> Mask:
@@ -74,9 +76,9 @@ def search(tasks: Task, lanes: int) -> Found:
 
     jobs = jnp.arange(lanes)
     idle = jax.tree.map(lambda field: jnp.full_like(field, -1), begin(jobs, load(jobs)))
-    found = jnp.zeros((size, len(jax.tree.leaves(_found(idle)))))
+    found = jnp.zeros((size + lanes, len(jax.tree.leaves(_found(idle)))))
     end = jax.lax.while_loop(unfinished, work, _State(jobs, 0, idle, empty_queues(idle), found))
-    return unpack(end.found.T, _found(idle))
+    return unpack(end.found[:size].T, _found(idle))
 
 
 def _found(lane: Lane) -> Found:

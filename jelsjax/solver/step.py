@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from jelsjax.kernels.fusion import fused
-from jelsjax.kernels.lanes import pack, select, settle, unpack
+from jelsjax.kernels.lanes import pack, put_rows, select, settle, unpack
 from jelsjax.model.stock import average_stock
 from jelsjax.solver import multiplier
 from jelsjax.solver.bound import Anchor, relax, trim_bands
@@ -161,8 +161,7 @@ def _rows(place: jax.Array) -> jax.Array:
 
 
 def _write(queues: jax.Array, place: jax.Array, cell: Cell) -> jax.Array:
-    rows = settle(settle(pack(cell)).T)
-    return queues.at[_rows(place)].set(rows, mode="promise_in_bounds", unique_indices=True, wrap_negative_indices=False)
+    return put_rows(queues, _rows(place), settle(settle(pack(cell)).T))
 
 
 def _read(queues: jax.Array, place: jax.Array, like: Cell) -> Cell:
