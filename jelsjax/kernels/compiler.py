@@ -31,7 +31,7 @@ def compile_for(device: jax.Device, lowered: jax.stages.Lowered) -> Any:
     """
     if device.platform != "cpu":
         return device.client.compile_and_load(lowered.as_text(), [device], _options(device, {}))
-    module = lowered.compiler_ir("stablehlo")
+    module: Any = lowered.compiler_ir("stablehlo")
     with module.context, ir.Location.unknown():
         _replace_barriers(module)
         loop_by_loop = str(module)
