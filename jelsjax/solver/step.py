@@ -27,7 +27,7 @@ NEGLIGIBLE = 1e-290
 PATIENT_STEPS, MOST_STEPS = 4_000, 16_000
 
 #: Boxes that a lane can hold waiting; a power of two, because the queue wraps around.
-QUEUE = 128
+QUEUE = 512
 
 _DROP, _AGAIN, _DEFER, _SPLIT = range(4)
 
@@ -96,7 +96,8 @@ def step(problem: Problem, gap: Real, lane: Lane, queues: jax.Array) -> tuple[La
     room = lane.waiting < QUEUE - 1
     # Each rule overrides those before it.
     move = jnp.where(halves.exist & room, _SPLIT, _DROP)
-    move = jnp.where(fine & (lane.waiting > 0) & (lane.waiting < QUEUE // 2), _DEFER, move)
+    # Taking turns lengthens the queue. Near its end the search goes depth first, which needs little room.
+    move = jnp.where(fine & (lane.waiting > 0) & (lane.waiting < QUEUE - 64), _DEFER, move)
     move = jnp.where(halves.needless | worth_another_multiplier, _AGAIN, move)
     move = jnp.where(halves.urgent & room, _SPLIT, move)
     move = settle(jnp.where(beaten | (lane.steps >= MOST_STEPS), _DROP, move).astype(float))
