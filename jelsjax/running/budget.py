@@ -11,7 +11,7 @@ from jelsjax.vocabulary.errors import InputError
 MAX_MEMORY_BYTES = 2 * 2**30
 
 #: Measured on scenarios near Example 1; docs/performance.md has the machine.
-SOLVES_A_CORE_SECOND = 20_000
+SOLVES_A_CORE_SECOND = 45_000
 
 #: The size of a finished file, as a multiple of its numbers in memory.
 _FILE_FACTORS = {".zarr": 0.0, ".nc": 1.0, ".parquet": 1.5, ".csv": 2.6, ".xlsx": 2.0}
