@@ -7,6 +7,7 @@ import numbers
 import secrets
 import socket
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
@@ -142,8 +143,9 @@ class Explorer:
     def wait(self) -> None:
         """Return on Ctrl-C, or when another thread has stopped the page."""
         with contextlib.suppress(KeyboardInterrupt):
-            while self._thread.is_alive():
-                self._thread.join(0.2)  # an endless wait cannot be interrupted on Windows
+            # Not `join`: an interrupted one marks the thread as ended, and `stop` would then not wait for it.
+            while not self._stopping.done():
+                time.sleep(0.1)
 
     def stop(self) -> None:
         """Close the page's connections, its port and its result."""

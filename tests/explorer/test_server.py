@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 import pytest
 
 import jelsjax
-from tests.processes import start
+from tests.processes import python, start
 
 pytestmark = pytest.mark.server
 
@@ -80,6 +80,19 @@ def test_a_notebook_is_shown_the_page_and_can_stop_it(monkeypatch):
     page.stop()
     assert f'<iframe src="{page.address}"' in shown[0]["text/html"]
     socket.create_server(("127.0.0.1", urlsplit(page.address).port)).close()
+
+
+def test_ctrl_c_ends_the_wait_and_leaves_the_page_to_be_stopped_in_order():
+    code = """
+import jelsjax, os, signal, threading
+signal.signal(signal.SIGINT, signal.default_int_handler)
+with jelsjax.explore(no_browser=True) as page:
+    threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT]).start()
+    page.wait()
+    print("stopped" in repr(page))
+print("stopped" in repr(page))
+"""
+    assert python(code).split() == ["False", "True"]
 
 
 def test_the_command_prints_its_address_and_ends_cleanly_on_ctrl_c():
