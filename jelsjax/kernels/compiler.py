@@ -5,6 +5,7 @@ loop does. As one function the program compiles faster, and runs on so few lanes
 """
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import jax
@@ -22,6 +23,18 @@ _CPU_OPTIONS: dict[str, Any] = {
 
 # An unrolled loop is vectorised badly, and its lanes may round differently. The tiled emitter only takes time.
 _BACK_END_OPTIONS = ("xla_cpu_disable_loop_unrolling", "xla_cpu_disable_tiled_emitter")
+
+
+@contextmanager
+def constants_embedded() -> Iterator[None]:
+    """Trace and lower in here. Otherwise JAX 0.12 makes each large constant a further argument of the executable."""
+    setting = "jax_embedded_constants_max_bytes"
+    before = jax.config.values[setting]
+    jax.config.update(setting, 2**30)
+    try:
+        yield
+    finally:
+        jax.config.update(setting, before)
 
 
 def compile_for(device: jax.Device, lowered: jax.stages.Lowered) -> Any:

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jelsjax.kernels import cache
-from jelsjax.kernels.compiler import compile_for, execute
+from jelsjax.kernels.compiler import compile_for, constants_embedded, execute
 from jelsjax.kernels.fusion import fused
 from jelsjax.kernels.rows import Layout
 from jelsjax.vocabulary.errors import InputError, log
@@ -133,7 +133,7 @@ class Kernel(Generic[Out]):
         """Return the program for such arguments, from memory, from the cache or by compiling."""
 
         def compile_now() -> tuple[Any, Layout]:
-            with _TRACING:
+            with _TRACING, constants_embedded():
                 if not _ANNOUNCED.is_set():
                     _ANNOUNCED.set()
                     log.info("Compiling for this machine, which takes some seconds. Later runs are spared it.")

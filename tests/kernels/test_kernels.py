@@ -160,7 +160,16 @@ def test_the_back_ends_options_reach_it_and_keep_the_others():
 
 def test_what_cannot_be_one_function_is_compiled_loop_by_loop(monkeypatch):
     monkeypatch.setenv("JELSJAX_CACHE", "off")
-    kernel = Kernel(lambda x: jax.numpy.sort(jax.numpy.stack([x, 3 - x]), axis=0)[0], 8)
-    assert kernel(np.arange(4.0)).tolist() == [0, 1, 1, 0]
+    monkeypatch.setattr(compiler, "_wrap_in_one_call", lambda module: module.body.operations[0].erase())
+    kernel = Kernel(lambda x: jax.lax.optimization_barrier(x + 1) * x, 8)
+    assert kernel(np.arange(3.0)).tolist() == [0, 2, 6]
     (program,) = kernel._programs.values()
-    assert "xla_cpu_small_call" not in entry_of(program.executable)
+    assert "to_apply=%whole" not in entry_of(program.executable)
+
+
+def test_a_kernel_may_hold_a_large_constant(monkeypatch):
+    monkeypatch.setenv("JELSJAX_CACHE", "off")
+    squares, settings = np.arange(1000.0) ** 2, dict(jax.config.values)
+    kernel = Kernel(lambda x: jax.numpy.asarray(squares)[x.astype(int)], 8)
+    assert kernel(np.array([3.0, 999.0])).tolist() == [9, 999**2]
+    assert jax.config.values == settings
